@@ -1,0 +1,9 @@
+"""The one error and the one warning that users meet."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cure."""
+
+
+class AnalogueWarning(UserWarning):
+    """The job went through, but the user should know something before trusting it."""
