@@ -1,0 +1,284 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+from typer import Argument, Option
+
+from analogue_precip.errors import AnalogueWarning, InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from analogue_precip.fitted import Fit
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Daily rainfall from atmospheric fields, with a Bayesian analogue model.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Preset(StrEnum):
+    default = "default"
+    paper = "paper"
+    independent = "independent"
+
+
+def _flag(*names: str, metavar: str, help: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file (TOML).")]
+FitFile = Annotated[Path, Argument(metavar="FIT", help="A file written by `fit`.")]
+OutFile = Annotated[Path, _flag("-o", "--output", metavar="FILE", help="NetCDF file to write.")]
+OutFolder = Annotated[Path, _flag("-o", "--output", metavar="DIR", help="Folder to write to.")]
+Sites = Annotated[Path | None, _flag(metavar="CSV", help="Draw at these points (id, lon, lat).")]
+GridKm = Annotated[float | None, _flag(metavar="KM", help="Draw on a grid of this spacing.")]
+Draws = Annotated[int, Option(metavar="N", min=1, help="Series to draw.")]
+StudyDraws = Annotated[int | None, Option(metavar="N", min=1, help="Series to draw.")]
+Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same draws.")]
+
+
+@app.command()
+def demo(output: OutFolder = Path("demo")) -> None:
+    """Run a whole study on built-in synthetic data (by default into ./demo)."""
+    with _interruptible("Run the same command again to continue."):
+        from analogue_precip import pipeline
+
+        print(f"Report: {pipeline.demo(output)}")
+
+
+@app.command()
+def run(study: StudyFile, output: OutFolder) -> None:
+    """Fit, evaluate, project and report, reusing finished steps."""
+    with _interruptible("Run the same command again to continue."):
+        from analogue_precip import pipeline
+
+        print(f"Report: {pipeline.run(study, output)}")
+
+
+@app.command()
+def check(
+    study: StudyFile,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Read the inputs and say what was understood. Fits nothing."""
+    from analogue_precip import checking
+    from analogue_precip.study import read_study
+
+    found = checking.check(read_study(study))
+    print(json.dumps(found.to_dict(), indent=2) if as_json else found.text())
+
+
+@app.command()
+def fit(
+    study: StudyFile,
+    output: OutFile,
+    preset: Annotated[Preset | None, Option(help="Which model to fit.")] = None,
+    chains: Annotated[int | None, Option(metavar="N", min=1, help="Chains to run.")] = None,
+    warmup: Annotated[int | None, Option(metavar="N", min=0, help="Warm-up iterations.")] = None,
+    samples: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Draws a chain. Without it, sample until converged."),
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", min=0, help="Seed of the sampler.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Continue from the checkpoint.")] = False,
+) -> None:
+    """Fit the model to a study's training period. Flags override the study file."""
+    with _interruptible("`fit --resume`, with the same arguments, continues from the checkpoint."):
+        from analogue_precip.study import read_study
+
+        chosen = read_study(study).overridden(
+            model=_given(preset=preset and preset.value),
+            sampler=_given(chains=chains, warmup=warmup, samples=samples, seed=seed),
+        )
+        from analogue_precip.fitting import fit_study
+
+        print(fit_study(chosen, output, resume=resume).convergence())
+
+
+@app.command()
+def predict(
+    fit: FitFile,
+    output: OutFile,
+    start: Annotated[str, Option(metavar="DATE", help="First day, as YYYY-MM-DD.")],
+    end: Annotated[str, Option(metavar="DATE", help="Last day.")],
+    atmosphere: Annotated[
+        list[Path] | None,
+        _flag(metavar="FILE", help="Fields of those days; by default the fit's. Repeatable."),
+    ] = None,
+    historical: Annotated[
+        list[Path] | None,
+        _flag(metavar="FILE", help="The climate model's run to harmonise by. Repeatable."),
+    ] = None,
+    sites: Sites = None,
+    grid_km: GridKm = None,
+    draws: Draws = 200,
+    seed: Seed = 0,
+) -> None:
+    """Draw days from their atmosphere alone, by default at every gauge."""
+    from analogue_precip import prediction
+    from analogue_precip.fitted import load_fit
+
+    fitted = load_fit(fit)
+    drawn = prediction.predict(
+        fitted,
+        start,
+        end,
+        fields=_read_fields(fitted, atmosphere),
+        historical=_read_fields(fitted, historical),
+        sites=_read_sites(sites),
+        grid_km=grid_km,
+        draws=draws,
+        seed=seed,
+        output=output,
+    )
+    _say_drawn(drawn, output)
+
+
+@app.command()
+def interpolate(
+    fit: FitFile,
+    output: OutFile,
+    sites: Sites = None,
+    grid_km: GridKm = None,
+    draws: Draws = 200,
+    seed: Seed = 0,
+) -> None:
+    """Draw training days given their gauges, by default at the held-out gauges."""
+    from analogue_precip import prediction
+    from analogue_precip.fitted import load_fit
+
+    drawn = prediction.interpolate(
+        load_fit(fit),
+        sites=_read_sites(sites),
+        grid_km=grid_km,
+        draws=draws,
+        seed=seed,
+        output=output,
+    )
+    _say_drawn(drawn, output)
+
+
+@app.command()
+def evaluate(
+    study: StudyFile,
+    fits: Annotated[
+        list[Path], _flag("--fit", metavar="FILE", help="A fit to score. Repeat to compare.")
+    ],
+    output: OutFolder,
+    draws: StudyDraws = None,
+    cross_validate: Annotated[
+        int | None, Option(metavar="N", min=2, help="Also refit on N blocks of years.")
+    ] = None,
+) -> None:
+    """Score fits on the test period, beside the usual methods."""
+    from analogue_precip.evaluation.run import evaluate_study
+    from analogue_precip.fitted import load_fit
+    from analogue_precip.study import read_study
+
+    chosen = read_study(study)
+    named = {name: load_fit(path) for name, path in _by_name(fits).items()}
+    print(evaluate_study(chosen, named, output, draws=draws, cross_validate=cross_validate).text())
+
+
+@app.command()
+def project(
+    study: StudyFile,
+    fit: Annotated[Path, _flag(metavar="FILE", help="A file written by `fit`.")],
+    output: OutFolder,
+    draws: StudyDraws = None,
+    scheduler: Annotated[
+        str | None, _flag(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+    ] = None,
+) -> None:
+    """Draw rain over the study's basins under each scenario."""
+    with _interruptible("Run the same command again to continue from the finished pieces."):
+        from analogue_precip.fitted import load_fit
+        from analogue_precip.projection.run import project_study
+        from analogue_precip.study import read_study
+
+        project_study(read_study(study), load_fit(fit), output, draws=draws, scheduler=scheduler)
+        print(f"Wrote {output}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")],
+) -> None:
+    """Write DIR/report.html from the fit, evaluation and projection found in DIR."""
+    from analogue_precip.reporting.page import write_report
+
+    print(f"Report: {write_report(folder)}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Bad input ends in one message and exit status 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="analogue-precip")
+        except InputError as error:
+            _stop(f"Error: {error}", BAD_INPUT)
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            _stop(f"Error: {place}{error.strerror or error}", BAD_INPUT)
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(status)
+
+
+@contextmanager
+def _interruptible(advice: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        _stop(f"\nInterrupted. {advice}", INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    from tqdm import tqdm
+
+    label = "Warning" if issubclass(category, AnalogueWarning) else category.__name__
+    tqdm.write(f"{label}: {message}", file=sys.stderr)
+
+
+def _given(**flags: object) -> dict[str, object]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def _by_name(paths: list[Path]) -> dict[str, Path]:
+    """Name files by their stems or, where those clash, by their paths."""
+    by_stem = {path.stem: path for path in paths}
+    return by_stem if len(by_stem) == len(set(paths)) else {str(path): path for path in paths}
+
+
+def _read_sites(path: Path | None) -> "xr.Dataset | None":
+    from analogue_precip.readers.stations import read_sites
+
+    return None if path is None else read_sites(path)
+
+
+def _read_fields(fitted: "Fit", files: list[Path] | None) -> "xr.Dataset | None":
+    return fitted.read_fields(files) if files else None
+
+
+def _say_drawn(drawn: "xr.DataArray", output: Path) -> None:
+    shape = ", ".join(f"{name} {size:,}" for name, size in drawn.sizes.items())
+    print(f"Wrote {output} ({shape})")
