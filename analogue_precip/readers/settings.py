@@ -1,0 +1,148 @@
+"""The [gauges], [atmosphere] and [period] tables of a study file."""
+
+import codecs
+import datetime
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from analogue_precip.section import Section, StudyPaths
+
+# Coordinates stored in single precision miss a round bound by up to this much.
+_DEGREE_TOLERANCE = 1e-4
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _as_text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _as_date(value: object) -> object:
+    """Keep pydantic from taking a bare year for seconds since 1970."""
+    if isinstance(value, int | float) or (isinstance(value, str) and value.strip().isdigit()):
+        raise ValueError(f'{value} is not a date; write it as "YYYY-MM-DD"')
+    return value.strip() if isinstance(value, str) else value
+
+
+def _in_order(span: tuple) -> tuple:
+    if span[0] > span[1]:
+        raise ValueError(f"it starts at {span[0]}, after its end {span[1]}; swap them")
+    return span
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+Day = Annotated[datetime.date, BeforeValidator(_as_date)]
+Span = Annotated[tuple[Day, Day], AfterValidator(_in_order)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-360, le=360)]
+Month = Annotated[int, Field(ge=1, le=12)]
+Part = Literal["train", "test"]
+
+
+class Region(Section):
+    """A box in degrees. It runs east from the first longitude, so [170, -170] spans 180°."""
+
+    lat: Annotated[tuple[Latitude, Latitude], AfterValidator(lambda ends: tuple(sorted(ends)))]
+    lon: tuple[Longitude, Longitude]
+
+    def covers_lat(self, lat: ArrayLike, margin: float = 0.0) -> NDArray[np.bool_]:
+        reach = margin + _DEGREE_TOLERANCE
+        return (np.asarray(lat) >= self.lat[0] - reach) & (np.asarray(lat) <= self.lat[1] + reach)
+
+    def covers_lon(self, lon: ArrayLike, margin: float = 0.0) -> NDArray[np.bool_]:
+        west, east = self.lon
+        width = east - west if east >= west else (east - west) % 360
+        return self.unwrap(lon, margin) <= west + width + margin + _DEGREE_TOLERANCE
+
+    def unwrap(self, lon: ArrayLike, margin: float = 0.0) -> NDArray[np.float64]:
+        """Add whole turns to longitudes so that they rise from the western edge."""
+        lon = np.asarray(lon, dtype=float)
+        return lon - 360 * np.floor((lon - self.lon[0] + margin + _DEGREE_TOLERANCE) / 360)
+
+
+class Columns(Section):
+    """The headings of a table, where they are none of the usual ones."""
+
+    date: str | None = None
+    station: str | None = None
+    precipitation: str | None = None
+    lon: str | None = None
+    lat: str | None = None
+    elevation: str | None = None
+
+
+class GaugeOptions(Section):
+    """What gauge files may leave unsaid, and which gauges to keep."""
+
+    units: Literal["mm", "inch", "0.1mm"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: Text | None = None
+    columns: Columns = Columns()
+    missing: Texts = ()
+    presumed_zero: Literal["missing", "dry"] = "missing"
+    ids: Texts = ()
+    region: Region | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                codecs.encode("", name).decode(name)
+        except (LookupError, TypeError, AttributeError):
+            raise ValueError(f'"{name}" is no text encoding; try "utf-8" or "cp1252"') from None
+        return name
+
+
+class GaugeSettings(GaugeOptions):
+    precipitation: StudyPaths = Field(min_length=1)
+    stations: StudyPaths = Field(default_factory=list)
+    holdout: Texts = ()
+
+
+class AtmosphereSettings(Section):
+    files: StudyPaths = Field(min_length=1)
+    variables: Texts = Field(min_length=1)
+    region: Region | None = None
+
+
+class PeriodSettings(Section):
+    months: Annotated[
+        tuple[Month, ...],
+        BeforeValidator(_listed),
+        AfterValidator(lambda months: tuple(dict.fromkeys(months))),
+    ] = Field(tuple(range(1, 13)), min_length=1)
+    train: Span | None = None
+    test: Span | None = None
+
+    @model_validator(mode="after")
+    def _test_is_unseen(self) -> Self:
+        train, test = self.train, self.test
+        if train and test and train[0] <= test[1] and test[0] <= train[1]:
+            raise ValueError("`train` and `test` overlap; give them separate days")
+        return self
+
+    def selects(self, time: ArrayLike, part: Part | None = None) -> NDArray[np.bool_]:
+        """Mark the days of the fitted months that lie in `part`.
+
+        Without `train`, every day outside `test` trains.
+        """
+        days = np.asarray(time, dtype="datetime64[D]")
+
+        def within(span: tuple[datetime.date, datetime.date] | None) -> NDArray[np.bool_]:
+            if span is None:
+                return np.zeros(days.shape, dtype=bool)
+            return (days >= np.datetime64(span[0])) & (days <= np.datetime64(span[1]))
+
+        in_season = np.isin(days.astype("datetime64[M]").astype(int) % 12 + 1, self.months)
+        if part == "train":
+            return in_season & (within(self.train) if self.train else ~within(self.test))
+        return in_season & within(self.test) if part == "test" else in_season
