@@ -1,0 +1,103 @@
+"""Who is whose analogue, and with what weight: the paper's sparse matrix W(θ, τ)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int
+
+_CHUNK_ENTRIES = 2**20
+_PAD_TO = 4096  # so that similar studies share compiled code
+
+
+class Links(NamedTuple):
+    """Each day's analogues in a library, as a list of links sorted by day.
+
+    `excess` is the squared distance beyond that of the day's nearest analogue, over τ². The
+    nearest thus has kernel 1, and weights never underflow. Padding links have infinite excess.
+    """
+
+    day: Int[Array, "link"]
+    analogue: Int[Array, "link"]
+    excess: Float[Array, "link"]
+    nearest: Float[Array, "day"]  # distance over τ; above 1, the day has no close analogue
+
+    def sum_by_day(self, values: Float[Array, "link"]) -> Float[Array, "day"]:
+        return jax.ops.segment_sum(values, self.day, len(self.nearest), indices_are_sorted=True)
+
+    def kernel(self, bandwidth: ArrayLike) -> Float[Array, "link"]:
+        """The Gaussian kernel; `bandwidth` is θ / τ²."""
+        real = jnp.isfinite(self.excess)
+        return real * jnp.exp(jnp.where(real, self.excess, 0) * (-0.5 / bandwidth))
+
+    def weights(self, bandwidth: ArrayLike) -> Float[Array, "link"]:
+        kernel = self.kernel(bandwidth)
+        return kernel / self.sum_by_day(kernel)[self.day]
+
+    def average(self, values: Float[Array, "library"], bandwidth: ArrayLike) -> Float[Array, "day"]:
+        """W times `values`."""
+        kernel = self.kernel(bandwidth)
+        return self.sum_by_day(kernel * values[self.analogue]) / self.sum_by_day(kernel)
+
+
+def _squared_distances(
+    points: np.ndarray, library: np.ndarray, dates: np.ndarray | None, gap_days: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    rows, norms = max(_CHUNK_ENTRIES // len(library), 1), (library**2).sum(1)
+    for first in range(0, len(points), rows):
+        chunk = points[first : first + rows]
+        squared = np.maximum((chunk**2).sum(1)[:, None] + norms - 2 * chunk @ library.T, 0)
+        if dates is not None:
+            squared[np.abs(dates[first : first + rows, None] - dates) <= gap_days] = np.inf
+        yield first, squared
+
+
+def find_threshold(
+    library: Float[np.ndarray, "day feature"],
+    mean_count: int,
+    dates: Int[np.ndarray, "day"],
+    gap_days: int = 0,
+) -> float:
+    """The distance τ within which a day has `mean_count` analogues on average."""
+    wanted, smallest = mean_count * len(library), np.empty(0)
+    bound = np.inf
+    for _, squared in _squared_distances(library, library, dates, gap_days):
+        smallest = np.concatenate([smallest, squared[squared < bound]])
+        if len(smallest) > wanted:
+            smallest = np.partition(smallest, wanted)[: wanted + 1]
+            bound = smallest[-1]
+    return float(np.sqrt(max(smallest.max(), 1e-12)))
+
+
+def link_days(
+    points: Float[np.ndarray, "day feature"],
+    library: Float[np.ndarray, "library feature"],
+    threshold: float,
+    min_count: int,
+    dates: Int[np.ndarray, "day"] | None = None,
+    gap_days: int = 0,
+) -> Links:
+    """Link each day to the library days within `threshold`, and to its nearest `min_count`.
+
+    Give `dates`, as day numbers, when the points are the library itself: a day is then no
+    analogue of itself, nor of the days within `gap_days` of it.
+    """
+    pieces, last = [], min(min_count, len(library)) - 1
+    for first, squared in _squared_distances(points, library, dates, gap_days):
+        squared /= threshold**2
+        linked: Bool[np.ndarray, "day library"] = squared < 1
+        np.put_along_axis(linked, squared.argpartition(last)[:, : last + 1], True, 1)
+        day, analogue = np.nonzero(linked & np.isfinite(squared))
+        nearest = squared.min(1)
+        pieces.append((first + day, analogue, squared[day, analogue] - nearest[day], nearest))
+    day, analogue, excess, nearest = map(np.concatenate, zip(*pieces, strict=True))
+    padding = (0, -len(day) % min(_PAD_TO, 8 * len(points)))
+    return Links(
+        jnp.asarray(np.pad(day, padding, "edge"), jnp.int32),
+        jnp.asarray(np.pad(analogue, padding, "edge"), jnp.int32),
+        jnp.asarray(np.pad(excess, padding, constant_values=np.inf)),
+        jnp.asarray(np.sqrt(nearest)),
+    )

@@ -1,0 +1,76 @@
+"""The Matérn correlation, differentiable in range and smoothness.
+
+JAX has no Bessel K. We integrate K_ν(x) = ∫ exp(-x cosh t) cosh(νt) dt by the trapezoid rule at
+fixed nodes in log x, and interpolate between them with one polynomial per unit of log x. The
+panels span every x at which the correlation still changes, so nothing is extrapolated.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+JITTER = 1e-8
+MAX_SMOOTHNESS = 5.0
+
+_FIRST_PANEL, _PANELS, _TERMS = -28, 32, 13
+_NODES = np.polynomial.chebyshev.chebpts1(_TERMS)
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_NODES))
+_LOG_X = _FIRST_PANEL + np.arange(_PANELS)[:, None] + (_NODES + 1) / 2
+_STEP = 0.25
+_T = _STEP * (np.arange(136) + 0.5)
+_INTEGRAND = _STEP * np.exp(-np.exp(_LOG_X)[..., None] * np.cosh(_T))
+
+
+def _polynomials(smoothness: Float[Array, ""]) -> Float[Array, "panel term"]:
+    bessel = _INTEGRAND @ jnp.cosh(smoothness * _T)
+    factor = jnp.exp((1 - smoothness) * np.log(2) - gammaln(smoothness) + smoothness * _LOG_X)
+    return (factor * bessel) @ _TO_POLYNOMIAL.T
+
+
+def _evaluate(polynomials: Float[Array, "panel term"], log_x: Array) -> Array:
+    position = jnp.clip(log_x - _FIRST_PANEL, 0, _PANELS - 1e-9)
+    panel = position.astype(jnp.int32)
+    within = 2 * (position - panel) - 1
+    value = jnp.zeros_like(within)
+    for coefficient in polynomials.T:
+        value = value * within + coefficient.at[panel].get(
+            mode="promise_in_bounds", wrap_negative_indices=False
+        )
+    return value
+
+
+@jax.custom_jvp
+def _correlation(log_x: Array, smoothness: Array) -> Array:
+    return _evaluate(_polynomials(smoothness), log_x)
+
+
+@_correlation.defjvp
+def _correlation_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # Both slopes are found forwards: the transposed table look-up would be a slow scatter.
+    (log_x, smoothness), (d_log_x, d_smoothness) = primals, tangents
+    table, d_table = jax.jvp(_polynomials, (smoothness,), (jnp.ones_like(smoothness),))
+    value, slope = jax.jvp(lambda x: _evaluate(table, x), (log_x,), (jnp.ones_like(log_x),))
+    return value, slope * d_log_x + _evaluate(d_table, log_x) * d_smoothness
+
+
+@jax.jit
+def matern(distance: ArrayLike, range_km: ArrayLike, smoothness: ArrayLike) -> Array:
+    """The correlation at distances of any shape, for one range (ρ) and smoothness (ν)."""
+    distance, smoothness = jnp.asarray(distance, float), jnp.asarray(smoothness, float)
+    apart = distance > 0
+    log_x = jnp.log(jnp.where(apart, distance, 1)) + jnp.log(jnp.sqrt(2 * smoothness) / range_km)
+    return jnp.where(apart, _correlation(log_x, smoothness), 1)
+
+
+def correlation_matrix(
+    distance: Float[Array, "site site"],
+    range_km: ArrayLike,
+    smoothness: ArrayLike,
+    nugget: ArrayLike,
+) -> Float[Array, "site site"]:
+    """A Matérn matrix of which the share `nugget` is each site's own noise."""
+    shared = (1 - nugget) * matern(distance, range_km, smoothness)
+    return shared + (nugget + JITTER) * jnp.eye(len(distance))

@@ -1,0 +1,79 @@
+"""The analogue prior on the day offsets: (I - φL)(I - λW)(γ - m) ~ N(0, σ²I).
+
+L shifts by one day and W averages over analogues. The first factor is triangular, so only the
+second has a determinant. With φ = λ = 0 the days are independent.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+from jax.scipy.sparse.linalg import bicgstab
+from jaxtyping import Array, Bool, Float
+
+from analogue_precip.models.design import Design, Values
+from analogue_precip.models.determinant import log_determinant
+
+Series = Float[Array, "day"]
+
+
+def persist(innovations: Series, persistence: Array, follows: Bool[Array, "day"]) -> Series:
+    """An AR(1) series that restarts after each gap: (I - φL)⁻¹ times `innovations`."""
+
+    def step(yesterday: Array, today: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = today[0] + today[1] * yesterday
+        return value, value
+
+    return jax.lax.scan(step, jnp.zeros(()), (innovations, persistence * follows))[1]
+
+
+class DayOffsets(dist.Distribution):
+    """The joint distribution of all days' offsets (γ)."""
+
+    support = dist.constraints.real_vector
+    pytree_data_fields = ("design", "values")
+
+    def __init__(self, design: Design, values: Values) -> None:
+        self.design, self.values = design, values
+        super().__init__(event_shape=(design.days,))
+
+    @property
+    def mean(self) -> Series:
+        return self.design.day_covariates @ self.values["day_coefficients"]
+
+    @property
+    def sd(self) -> Array:
+        return jnp.sqrt(self.values["offset_variance"])
+
+    def _less_analogues(self, residual: Series) -> Series:
+        if self.design.links is None:
+            return residual
+        average = self.design.links.average(residual, self.values["analogue_bandwidth"])
+        return residual - self.values["analogue_strength"] * average
+
+    def whiten(self, residual: Series) -> Series:
+        """The linear map from γ - m to independent standard normals."""
+        own = self._less_analogues(residual)
+        if self.design.follows is not None:
+            own -= self.values["persistence"] * self.design.follows * jnp.roll(own, 1)
+        return own / self.sd
+
+    def colour(self, white: Series) -> Series:
+        """The inverse of `whiten`."""
+        own = self.sd * white
+        if self.design.follows is not None:
+            own = persist(own, self.values["persistence"], self.design.follows)
+        if self.design.links is None:
+            return own
+        return bicgstab(self._less_analogues, own, tol=1e-10)[0]
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        white = jax.random.normal(key, (*sample_shape, self.design.days))
+        return self.mean + jnp.vectorize(self.colour, signature="(t)->(t)")(white)
+
+    def log_prob(self, value: Array) -> Array:
+        white = jnp.vectorize(self.whiten, signature="(t)->(t)")(value - self.mean)
+        density = dist.Normal().log_prob(white).sum(-1) - self.design.days * jnp.log(self.sd)
+        if self.design.determinant is None:
+            return density
+        strength, bandwidth = self.values["analogue_strength"], self.values["analogue_bandwidth"]
+        return density + log_determinant(self.design.determinant, strength, bandwidth)
