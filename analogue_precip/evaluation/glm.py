@@ -1,0 +1,86 @@
+"""The regression baseline, and the atmospheric predictors that it shares with the analogues."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float
+from sklearn.linear_model import GammaRegressor, LogisticRegression, Ridge
+from sklearn.model_selection import cross_val_predict
+from sklearn.preprocessing import StandardScaler, scale
+
+from analogue_precip.evaluation.forecast import Draws, Rain
+
+Predictors = Float[np.ndarray, "day predictor"]
+
+# A gauge's day can end hours before or after the fields' day does.
+CANDIDATE_SHIFTS = ((0,), (-1, 0), (0, 1), (-1, 0, 1))
+FOLDS = 5
+FEWEST_CASES = 10
+# Prior precisions of the standardised coefficients.
+WETNESS_PENALTY = 20.0
+OCCURRENCE_PENALTY = 20.0
+AMOUNT_PENALTY = 100.0
+
+
+def choose_predictors(
+    components: xr.DataArray, training: xr.DataArray, wanted: xr.DataArray
+) -> tuple[Predictors, Predictors]:
+    """Components of the training and the wanted days, with the neighbouring days that help.
+
+    Those are the ones that best predict the network's rain in left-out stretches of training days.
+    """
+    table = components.transpose("time", ...).to_pandas()
+    wetness = np.sqrt(training).mean("station").to_numpy()
+
+    def error(shifts: tuple[int, ...]) -> float:
+        predictors = scale(_shifted(table, training.time, shifts))
+        folds = min(FOLDS, len(wetness))
+        guess = cross_val_predict(Ridge(WETNESS_PENALTY), predictors, wetness, cv=folds)
+        return float(np.mean((guess - wetness) ** 2))
+
+    shifts = min(CANDIDATE_SHIFTS, key=error)
+    return _shifted(table, training.time, shifts), _shifted(table, wanted, shifts)
+
+
+def glm_draws(
+    past: Predictors, rain: Rain, new: Predictors, draws: int, rng: np.random.Generator
+) -> Draws:
+    """A logistic regression for rain and a gamma regression for its amount, gauge by gauge."""
+    # A log link would turn a day outside the training range into an absurd storm.
+    new = new.clip(past.min(axis=0), past.max(axis=0))
+    past, new = map(StandardScaler().fit(past).transform, (past, new))
+    drawn = np.zeros((draws, len(new), rain.shape[1]), np.float32)
+    for gauge, readings in enumerate(rain.T):
+        present, wet = ~np.isnan(readings), readings > 0
+        if not wet.any():
+            continue
+        rains = rng.random(drawn.shape[:2]) < _chance(past[present], wet[present], new)
+        mean, shape = _gamma(past[wet], readings[wet], new)
+        drawn[rains, gauge] = rng.gamma(shape, mean[rains.nonzero()[1]] / shape)
+    return drawn
+
+
+def _chance(past: Predictors, wet: np.ndarray, new: Predictors) -> Float[np.ndarray, "day"]:
+    if min(wet.sum(), (~wet).sum()) < FEWEST_CASES:
+        return np.full(len(new), wet.mean())
+    model = LogisticRegression(C=1 / OCCURRENCE_PENALTY, solver="newton-cholesky")
+    return model.fit(past, wet).predict_proba(new)[:, 1]
+
+
+def _gamma(
+    past: Predictors, amounts: np.ndarray, new: Predictors
+) -> tuple[Float[np.ndarray, "day"], float]:
+    """Each new day's mean amount, and the gamma shape from the Pearson residuals."""
+    if len(amounts) < FEWEST_CASES or np.ptp(amounts) == 0:
+        return np.full(len(new), amounts.mean()), 1.0
+    model = GammaRegressor(alpha=AMOUNT_PENALTY / len(amounts), solver="newton-cholesky")
+    fitted = model.fit(past, amounts).predict(past)
+    return model.predict(new), float(1 / np.mean((amounts / fitted - 1) ** 2))
+
+
+def _shifted(table: pd.DataFrame, time: xr.DataArray, shifts: tuple[int, ...]) -> Predictors:
+    """Each day's components beside its neighbours'; the nearest day stands in for an absent one."""
+    days = time.to_index()
+    return np.hstack(
+        [table.reindex(days + pd.Timedelta(days=shift), method="nearest") for shift in shifts]
+    )

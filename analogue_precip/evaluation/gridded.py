@@ -1,0 +1,132 @@
+"""Gridded precipitation as a rival: each gauge takes the value of its nearest cell."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from sklearn.neighbors import BallTree
+
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.evaluation.baselines import same_season
+from analogue_precip.evaluation.days import month_numbers
+from analogue_precip.evaluation.distances import EARTH_RADIUS_KM, radians
+from analogue_precip.evaluation.forecast import Forecast, labelled
+from analogue_precip.readers.fields import read_fields
+
+Grids = Mapping[str, xr.DataArray]
+
+REACH_CELLS = 3  # a coastal gauge may lie this far from the nearest unmasked cell
+MARGIN_DEGREES = 4.0  # wider than any climate model's cell
+
+
+def read_precipitation(files: object, stations: xr.DataArray) -> xr.DataArray:
+    """Gridded precipitation in mm/day, cut to the gauges' surroundings before it is loaded."""
+    first = float(stations.lon[0])
+    lon = (stations.lon - first + 180) % 360 + first - 180  # continuous across the date line
+    region = {
+        "lat": [float(stations.lat.min()), float(stations.lat.max())],
+        "lon": [(float(end) + 180) % 360 - 180 for end in (lon.min(), lon.max())],
+    }
+    return read_fields(files, ["pr"], region=region, margin=MARGIN_DEGREES)["pr"]
+
+
+@dataclass(frozen=True)
+class GriddedRivals:
+    """Each source's series (draw, time, station) at the gauges, one draw an ensemble member."""
+
+    paired: Grids
+    free_running: Grids
+
+    @classmethod
+    def at(cls, stations: xr.DataArray, paired: Grids, free_running: Grids) -> Self:
+        return cls(
+            {
+                name: _on_real_days(name, _at_gauges(name, paired[name], stations))
+                for name in paired
+            },
+            {name: _at_gauges(name, grid, stations) for name, grid in free_running.items()},
+        )
+
+    def forecasts(
+        self, observed: xr.DataArray, draws: int, rng: np.random.Generator
+    ) -> Iterator[Forecast]:
+        stations, days = observed.station.to_numpy(), observed.sizes["time"]
+        for name, series in self.paired.items():
+            shared = series.sel(station=stations, time=series.time.isin(observed.time))
+            shared = shared.dropna("time")
+            if shared.sizes["time"] < days:
+                _warn_of_absent_days(name, shared.sizes["time"], observed)
+            if shared.sizes["time"]:
+                yield Forecast(name, "gridded", shared)
+        for name, series in self.free_running.items():
+            own = _like_period(name, series.sel(station=stations).dropna("time"), observed.time)
+            rows = same_season(own.time, observed.time, draws, rng)
+            members = rng.integers(own.sizes["draw"], size=rows.shape)
+            yield Forecast(
+                name, "free_running", labelled(own.to_numpy()[members, rows], observed), own
+            )
+
+
+def _at_gauges(name: str, grid: xr.DataArray, stations: xr.DataArray) -> xr.DataArray:
+    if set(grid.dims) - {"member"} != {"time", "lat", "lon"}:
+        raise InputError(
+            f'Gridded precipitation "{name}" has the dimensions {grid.dims}. '
+            "It needs time, lat and lon, and may have member."
+        )
+    grid = grid if "member" in grid.dims else grid.expand_dims("member")
+    grid = grid.transpose("member", "time", "lat", "lon")
+    rows, columns = np.nonzero(grid.notnull().any(("member", "time")).to_numpy())
+    if not len(rows):
+        raise InputError(f'Gridded precipitation "{name}" has no values. Check its files.')
+    cells = np.radians(np.column_stack([grid.lat[rows], grid.lon[columns]]))
+    angle, nearest = BallTree(cells, metric="haversine").query(radians(stations))
+    steps = np.abs(np.r_[np.diff(grid.lat), (np.diff(grid.lon) + 180) % 360 - 180])
+    if angle.max() > np.radians(REACH_CELLS * steps.max() if len(steps) else MARGIN_DEGREES):
+        raise InputError(
+            f'Gridded precipitation "{name}" does not cover gauge '
+            f"{stations.to_numpy()[angle.argmax()]}, whose nearest cell is "
+            f"{EARTH_RADIUS_KM * angle.max():.0f} km away. Give files that cover every gauge."
+        )
+    rain = grid.to_numpy()[:, :, rows[nearest[:, 0]], columns[nearest[:, 0]]]
+    coords = {"time": grid.time.dt.floor("D").to_numpy(), "station": stations}
+    # Spectral models leave tiny negative amounts.
+    series = xr.DataArray(rain.clip(0).astype(np.float32), coords, ("draw", "time", "station"))
+    if not series.indexes["time"].is_unique:
+        raise InputError(f'Gridded precipitation "{name}" repeats days. Give daily totals.')
+    return series.sortby("time")
+
+
+def _on_real_days(name: str, series: xr.DataArray) -> xr.DataArray:
+    if series.time.dt.calendar == "360_day":
+        raise InputError(
+            f'Gridded precipitation "{name}" has a 360-day calendar, so its days are not the '
+            "gauges' days. List it under `free_running` in place of `gridded`."
+        )
+    return series.convert_calendar("standard", use_cftime=False)
+
+
+def _like_period(name: str, series: xr.DataArray, time: xr.DataArray) -> xr.DataArray:
+    """A run's days in the scored months: of the scored years if it has them all, else of any."""
+    absent = np.setdiff1d(time.dt.month, series.time.dt.month if series.size else [])
+    if len(absent):
+        raise InputError(
+            f'Free-running precipitation "{name}" has no complete day in month {absent[0]}, '
+            "which is being scored. Give files that hold every fitted month."
+        )
+    in_season = series.sel(time=series.time.dt.month.isin(time.dt.month))
+    own, scored = month_numbers(in_season.time), month_numbers(time)
+    return in_season.sel(time=np.isin(own, scored)) if np.isin(scored, own).all() else in_season
+
+
+def _warn_of_absent_days(name: str, shared: int, observed: xr.DataArray) -> None:
+    days = observed.time.to_index()
+    outcome = "It is scored and compared on those alone" if shared else "It is left out there"
+    warnings.warn(
+        f'Gridded precipitation "{name}" has {shared} of the {len(days)} days scored from '
+        f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}. {outcome}.",
+        AnalogueWarning,
+        stacklevel=2,
+    )

@@ -1,0 +1,140 @@
+"""Score fits beside the usual methods, on readings that they have not seen."""
+
+from collections import Counter
+from collections.abc import Mapping
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from tqdm.auto import tqdm
+
+from analogue_precip.errors import InputError
+from analogue_precip.evaluation import baselines
+from analogue_precip.evaluation.cross_validation import cross_validated
+from analogue_precip.evaluation.gridded import GriddedRivals, Grids, read_precipitation
+from analogue_precip.evaluation.judging import judge
+from analogue_precip.evaluation.result import FILE_NAME, Evaluation
+from analogue_precip.evaluation.samples import Fits, Sample, in_sample, out_of_sample
+from analogue_precip.evaluation.settings import EvaluationSettings
+from analogue_precip.files import check_writable
+from analogue_precip.fitted import Fit
+from analogue_precip.study import Study
+
+MOST_VALUES = 2_000_000_000  # one method's draws x days x gauges: 8 GB
+
+
+def evaluate(
+    fits: Fit | Fits,
+    gauges: xr.DataArray,
+    *,
+    fields: xr.Dataset | list[Path] | None = None,
+    gridded: Grids | None = None,
+    free_running: Grids | None = None,
+    settings: EvaluationSettings | None = None,
+    cross_validate: int | None = None,
+    progress: bool = True,
+) -> Evaluation:
+    """Compare fits with each other, with built-in baselines and with gridded precipitation.
+
+    Args:
+        fits: One fit, or several by name.
+        gauges: Readings (time, station). Days that no fit was trained on are scored out of
+            sample, and held-out gauges are scored on the training days.
+        fields: The atmosphere, which only cross-validation needs.
+        gridded: Precipitation (time, lat, lon) in mm/day on the real days, by name.
+        free_running: The same from climate models, each scored as a distribution.
+        settings: The threshold, the number of draws and the bootstrap. Files that it names
+            are read and join `gridded` and `free_running`.
+        cross_validate: Also refit on this many blocks of years.
+        progress: Show progress bars.
+    """
+    fits = fits if isinstance(fits, Mapping) else {"fit": fits}
+    settings = settings or EvaluationSettings()
+    gridded, free_running = dict(gridded or {}), dict(free_running or {})
+    _check_names(fits, [*gridded, *free_running, *settings.gridded, *settings.free_running])
+    samples = _samples(fits, gauges, fields, settings, cross_validate, progress)
+
+    stations = xr.concat([sample.observed.station for sample in samples], "station")
+    stations = stations.drop_duplicates("station")
+    for grids, files in ((gridded, settings.gridded), (free_running, settings.free_running)):
+        grids.update({name: read_precipitation(files[name], stations) for name in files})
+    rivals = GriddedRivals.at(stations, gridded, free_running)
+
+    groups = {}
+    for sample in tqdm(samples, "Scoring", unit="sample", disable=not progress):
+        rng = np.random.default_rng(settings.seed)
+        forecasts = chain(sample.forecasts, rivals.forecasts(sample.observed, settings.draws, rng))
+        judged = judge(forecasts, sample.observed, settings)
+        groups[sample.name] = judged.assign_attrs(title=sample.title)
+    return Evaluation(xr.DataTree.from_dict(groups))
+
+
+def evaluate_study(
+    study: Study,
+    fits: Fits,
+    out: Path,
+    *,
+    draws: int | None = None,
+    cross_validate: int | None = None,
+    progress: bool = True,
+) -> Evaluation:
+    """Evaluate on the study's own data, and write `evaluation.nc` and CSV tables into `out`."""
+    check_writable(Path(out) / FILE_NAME)
+    settings = study.evaluation
+    if draws is not None:
+        if draws < 2:
+            raise InputError(f"Scoring needs at least 2 draws, not {draws}. Ask for more.")
+        settings = settings.model_copy(update={"draws": draws})
+    gauges = study.read_gauges("train")
+    if study.period.test:
+        gauges = xr.concat([gauges, study.read_gauges("test")], "time").sortby("time")
+    evaluation = evaluate(
+        fits,
+        gauges,
+        fields=study.atmosphere.files if study.atmosphere else None,
+        settings=settings,
+        cross_validate=cross_validate,
+        progress=progress,
+    )
+    evaluation.save(out)
+    return evaluation
+
+
+def _samples(
+    fits: Fits,
+    gauges: xr.DataArray,
+    fields: object,
+    settings: EvaluationSettings,
+    blocks: int | None,
+    progress: bool,
+) -> list[Sample]:
+    """Every sample that the data allow. Nothing is drawn yet, so bad input is refused at once."""
+    draws, seed = settings.draws, settings.seed
+    possible = (make(fits, gauges, draws, seed) for make in (out_of_sample, in_sample))
+    samples = [sample for sample in possible if sample]
+    if blocks is not None:
+        samples.append(cross_validated(fits, fields, blocks, draws, seed, progress))
+    if not samples:
+        raise InputError(
+            "There is nothing to score: the gauges have no readings that the fits have not seen. "
+            "Set `test` under [period] or `holdout` under [gauges], or ask for cross-validation."
+        )
+    readings = max(sample.observed.size for sample in samples)
+    if draws * readings > MOST_VALUES:
+        raise InputError(
+            f"{draws:,} draws of {readings:,} readings would not fit in memory. "
+            f"Ask for at most {MOST_VALUES // readings:,} draws."
+        )
+    return samples
+
+
+def _check_names(fits: Fits, rivals: list[str]) -> None:
+    if not fits:
+        raise InputError("There is no fit to evaluate. Give at least one.")
+    name, uses = Counter([*fits, *rivals, *baselines.NAMES]).most_common(1)[0]
+    if uses > 1:
+        raise InputError(
+            f'Two methods are both called "{name}". Rename the fit or the gridded precipitation; '
+            f"the baselines are called {', '.join(baselines.NAMES)}."
+        )
