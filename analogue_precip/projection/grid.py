@@ -1,0 +1,116 @@
+"""The grid over the basins, and the share of each cell that lies in each basin."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import sparse
+
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.limits import MAX_CELLS
+from analogue_precip.places import LocalPlane, check_spacing, count_cells, grid_over, nearest_turn
+from analogue_precip.projection.basins import Basins, densified, valid_outline
+
+M3_PER_MM_KM2 = 1_000.0
+
+_FRAME_CELLS_PER_CELL = 25  # scattered basins have a frame that is mostly empty
+_FAR_KM = 200
+_TOO_FAR_KM = 1_000
+
+
+@dataclass(frozen=True)
+class BasinGrid:
+    """`overlap` is the km² that each `inside` cell, in C order, shares with each basin."""
+
+    sites: xr.Dataset
+    outlines: Basins
+    overlap: sparse.csr_array
+
+    @property
+    def area(self) -> xr.DataArray:
+        attrs = {"units": "km2", "long_name": "basin area"}
+        return xr.DataArray(self.overlap.sum(axis=1), {"basin": list(self.outlines)}, attrs=attrs)
+
+    def volumes(self, rain: NDArray) -> NDArray[np.float64]:
+        """m³ by day and basin, from mm by day and cell."""
+        return M3_PER_MM_KM2 * (self.overlap @ rain.T).T
+
+    def to_map(self, values: NDArray) -> NDArray:
+        """Spread a last axis of cells over (y, x), with NaN outside the basins."""
+        inside = self.sites.inside.to_numpy()
+        spread = np.full(values.shape[:-1] + inside.shape, np.nan, values.dtype)
+        spread[..., inside] = values
+        return spread
+
+
+def grid_basins(basins: Basins, plane: LocalPlane, grid_km: float) -> BasinGrid:
+    """Lay square cells over outlines given in longitude and latitude."""
+    if not basins:
+        raise InputError("There are no basins. Give at least one polygon.")
+    outlines = {
+        str(name): _beside(plane, valid_outline(shape, f"Basin {name}"))
+        for name, shape in basins.items()
+    }
+    shapes = np.array([_on_plane(plane, shape) for shape in outlines.values()])
+    whole = shapely.union_all(shapes)
+    shapely.prepare([whole, *shapes])
+    check_spacing(grid_km, lambda spacing: _cells_needed(plane, whole, spacing))
+
+    sites = grid_over(plane, whole.bounds, grid_km)
+    squares = _squares(sites, grid_km)
+    basin, cell = shapely.STRtree(squares).query(shapes, "intersects")
+    area = np.full(len(cell), float(grid_km) ** 2)
+    cut = ~shapely.contains(shapes[basin], squares[cell])
+    area[cut] = shapely.area(shapely.intersection(shapes[basin[cut]], squares[cell[cut]]))
+    overlap = sparse.csr_array((area, (basin, cell)), (len(shapes), len(squares)))
+    inside = overlap.sum(axis=0) > 0
+    sites = sites.assign_coords(inside=(("y", "x"), inside.reshape(sites.inside.shape)))
+    return BasinGrid(sites, outlines, overlap[:, inside])
+
+
+def check_near_gauges(basins: Basins, plane: LocalPlane, gauges: xr.Dataset | xr.DataArray) -> None:
+    """Rain far from every gauge is a guess, and most often the sign of a wrong file."""
+    network = shapely.multipoints(plane.to_km(gauges.lon, gauges.lat))
+    for name, shape in basins.items():
+        gap = _on_plane(plane, valid_outline(shape, f"Basin {name}")).distance(network)
+        if not gap <= _TOO_FAR_KM:
+            raise InputError(
+                f"Basin {name} lies {gap:,.0f} km from the nearest gauge. Leave it out, or check "
+                "its coordinate system and the order of longitude and latitude."
+            )
+        if gap > _FAR_KM:
+            warnings.warn(
+                f"Basin {name} lies {gap:,.0f} km from the nearest gauge, so the fit knows little "
+                "of its rain.",
+                AnalogueWarning,
+                stacklevel=2,
+            )
+
+
+def _beside(plane: LocalPlane, shape: shapely.Geometry) -> shapely.Geometry:
+    """The same outline, in the turn of longitude that the grid uses."""
+    return shapely.transform(shape, lambda x, y: (nearest_turn(x, plane.lon), y), interleaved=False)
+
+
+def _on_plane(plane: LocalPlane, shape: shapely.Geometry) -> shapely.Geometry:
+    flat = shapely.transform(densified(shape), lambda lonlat: plane.to_km(*lonlat.T))
+    return shapely.make_valid(flat, method="structure", keep_collapsed=False)
+
+
+def _squares(sites: xr.Dataset, grid_km: float) -> NDArray:
+    x, y = (axis.ravel() for axis in np.meshgrid(sites.x, sites.y))
+    half = grid_km / 2
+    return shapely.box(x - half, y - half, x + half, y + half)
+
+
+def _cells_needed(plane: LocalPlane, whole: shapely.Geometry, grid_km: float) -> int:
+    """The cells that touch the shape; a lower bound where that is already too many."""
+    frame = count_cells(whole.bounds, grid_km) // _FRAME_CELLS_PER_CELL
+    at_least = max(int(whole.area / grid_km**2), frame)
+    if at_least > MAX_CELLS:
+        return at_least
+    squares = _squares(grid_over(plane, whole.bounds, grid_km), grid_km)
+    return int(shapely.intersects(whole, squares).sum())

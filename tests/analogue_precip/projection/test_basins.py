@@ -1,0 +1,104 @@
+import json
+
+import numpy as np
+import pyogrio
+import pyproj
+import pytest
+import shapely
+
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.projection.basins import read_basins
+
+SHAPES = {"Río Alto": shapely.box(-5, 40, -4, 41), "007": shapely.Point(-3, 40).buffer(0.5)}
+
+
+def write(path, shapes=SHAPES, crs="EPSG:4326", attribute="Name", **options):
+    to_crs = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
+    fine = shapely.segmentize(list(shapes.values()), 0.02)
+    wkb = shapely.to_wkb(shapely.transform(fine, to_crs, interleaved=False))
+    names = np.array(list(shapes), object)
+    pyogrio.raw.write(path, wkb, [names], [attribute], geometry_type="Polygon", crs=crs, **options)
+    return path
+
+
+def write_geojson(path, *named_shapes):
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name},
+            "geometry": shape and shapely.geometry.mapping(shape),
+        }
+        for name, shape in named_shapes
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return path
+
+
+@pytest.mark.parametrize("suffix", ["geojson", "shp", "gpkg"])
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:25830", "EPSG:3035"])
+def test_every_format_and_system_gives_the_same_outlines(tmp_path, suffix, crs):
+    basins = read_basins(write(tmp_path / f"basins.{suffix}", crs=crs))
+    assert list(basins) == list(SHAPES)
+    for name, shape in SHAPES.items():
+        assert basins[name].hausdorff_distance(shape) < 1e-4
+
+
+def test_a_shapefile_without_a_system_asks_for_one(tmp_path):
+    path = write(tmp_path / "basins.shp", crs="EPSG:25830")
+    path.with_suffix(".prj").unlink()
+    with pytest.raises(InputError, match="basin_crs"):
+        read_basins(path)
+    with pytest.raises(InputError, match="does not lie within longitude"):
+        read_basins(path, crs="EPSG:4326")
+    with pytest.raises(InputError, match="is unknown"):
+        read_basins(path, crs="my own")
+    assert read_basins(path, crs="EPSG:25830")["007"].hausdorff_distance(SHAPES["007"]) < 1e-4
+
+
+def test_several_layers_need_a_choice(tmp_path):
+    path = write(tmp_path / "basins.gpkg", layer="large")
+    write(path, {"small one": shapely.box(0, 0, 1, 1)}, layer="small")
+    with pytest.raises(InputError, match=r"basin_layer.*large, small"):
+        read_basins(path)
+    assert list(read_basins(path, layer="small")) == ["small one"]
+
+
+def test_names_come_from_any_text_that_tells_shapes_apart(tmp_path):
+    path = write(tmp_path / "basins.gpkg", attribute="CUENCA")
+    assert list(read_basins(path)) == list(read_basins(path, names="cuenca")) == list(SHAPES)
+    with pytest.raises(InputError, match="one of: CUENCA"):
+        read_basins(path, names="river")
+
+
+def test_shapes_of_one_name_are_joined_and_nameless_ones_numbered(tmp_path):
+    boxes = [shapely.box(west, 0, west + 1, 1) for west in (0, 2, 4)]
+    path = write_geojson(tmp_path / "basins.json", *zip(["A", "A", None], boxes, strict=True))
+    with pytest.warns(AnalogueWarning, match="one basin: A"):
+        basins = read_basins(path)
+    assert {name: shape.area for name, shape in basins.items()} == {"A": 2, "basin 3": 1}
+
+
+@pytest.mark.parametrize(
+    ("corners", "area"),
+    [([(0, 0), (2, 2), (2, 0), (0, 2)], 2), ([(179, 0), (-179, 0), (-179, 1), (179, 1)], 2)],
+    ids=["crossing itself", "crossing the date line"],
+)
+def test_awkward_outlines_are_mended(tmp_path, corners, area):
+    path = write_geojson(tmp_path / "basins.geojson", ("A", shapely.Polygon(corners)))
+    assert read_basins(path)["A"].area == pytest.approx(area)
+
+
+@pytest.mark.parametrize("shape", [None, shapely.Point(0, 0), shapely.LineString([(0, 0), (1, 1)])])
+def test_what_has_no_area_is_refused_by_name(tmp_path, shape):
+    with pytest.raises(InputError, match="basin Outlet"):
+        read_basins(write_geojson(tmp_path / "basins.geojson", ("Outlet", shape)))
+
+
+def test_missing_empty_and_foreign_files_are_refused(tmp_path):
+    with pytest.raises(InputError, match="no such file"):
+        read_basins(tmp_path / "basins.geojson")
+    with pytest.raises(InputError, match="holds no shapes"):
+        read_basins(write_geojson(tmp_path / "basins.geojson"))
+    (tmp_path / "basins.geojson").write_text("not a map")
+    with pytest.raises(InputError, match="cannot be read as basins"):
+        read_basins(tmp_path / "basins.geojson")

@@ -1,0 +1,79 @@
+import re
+
+import numpy as np
+import pyproj
+import pytest
+import shapely
+import xarray as xr
+
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.limits import MAX_CELLS
+from analogue_precip.places import LocalPlane
+from analogue_precip.projection.basins import read_basins
+from analogue_precip.projection.grid import check_near_gauges, grid_basins
+
+PLANE = LocalPlane(-4, 40)
+
+
+def assert_a_millimetre_gives_the_geodesic_area(basins, plane, grid_km):
+    grid = grid_basins(basins, plane, grid_km)
+    volumes = grid.volumes(np.ones((1, int(grid.sites.inside.sum())), np.float32))[0]
+    outlines = shapely.orient_polygons(shapely.segmentize(list(basins.values()), 0.01))
+    m2 = [pyproj.Geod(ellps="WGS84").geometry_area_perimeter(shape)[0] for shape in outlines]
+    np.testing.assert_allclose(volumes, 0.001 * np.array(m2), rtol=1e-4)
+    np.testing.assert_allclose(grid.area, 1e-6 * np.array(m2), rtol=1e-4)
+
+
+@pytest.mark.parametrize("grid_km", [10, 37.5, 2000])
+def test_uniform_rain_gives_the_geodesic_area(grid_km):
+    basins = {
+        "with a lake": shapely.box(-8, 38, -2, 43) - shapely.Point(-5, 40).buffer(1),
+        "nested": shapely.box(-4, 41, -3, 42),
+        "smaller than a cell": shapely.box(0, 40, 0.01, 40.01),
+    }
+    assert_a_millimetre_gives_the_geodesic_area(basins, PLANE, grid_km)
+
+
+def test_uniform_rain_across_the_date_line():
+    basins = {"split": shapely.box(179, 64, 180, 66) | shapely.box(-180, 64, -178, 66)}
+    assert_a_millimetre_gives_the_geodesic_area(basins, LocalPlane(-179.5, 65), 10)
+
+
+@pytest.mark.parametrize(
+    ("path", "plane"),
+    [
+        ("data/iberia/basins.geojson", PLANE),
+        ("data/susquehanna/basins.geojson", LocalPlane(-77, 41)),
+        ("formats/basins/HUC8_Susquehanna.shp", LocalPlane(-77, 41)),
+    ],
+)
+def test_uniform_rain_on_real_basins(shared, path, plane):
+    assert_a_millimetre_gives_the_geodesic_area(read_basins(shared / path), plane, 10)
+
+
+def test_rain_counts_where_it_falls():
+    basins = {"west": shapely.box(-6, 39, -5, 41), "astride": shapely.box(-5, 39, -3, 41)}
+    grid = grid_basins(basins, PLANE, 10)
+    in_the_east = (grid.sites.lon > -4).values[grid.sites.inside.values].astype(float)
+    shares = grid.volumes(in_the_east[None])[0] / (1000 * grid.area.values)
+    np.testing.assert_allclose(shares, [0, 0.5], atol=1e-6)
+    mapped = grid.to_map(in_the_east)
+    assert np.array_equal(np.isfinite(mapped), grid.sites.inside)
+    assert (grid.sites.lon.values[mapped == 1] > -4).all()
+
+
+@pytest.mark.parametrize("grid_km", [1, 0.001])
+def test_too_fine_a_grid_is_refused_with_a_spacing_that_fits(grid_km):
+    basins = {"round": shapely.Point(-4, 40).buffer(2)}
+    with pytest.raises(InputError, match="would fit") as refusal:
+        grid_basins(basins, PLANE, grid_km)
+    spacing = float(re.search(r"spacing of ([\d.]+) km", str(refusal.value))[1])
+    assert 0.8 * MAX_CELLS < grid_basins(basins, PLANE, spacing).sites.inside.sum() <= MAX_CELLS
+
+
+def test_basins_far_from_the_gauges_are_noticed():
+    gauges = xr.Dataset(coords={"lon": ("station", [-4.0]), "lat": ("station", [40.0])})
+    with pytest.warns(AnalogueWarning, match="North lies 44. km"):
+        check_near_gauges({"North": shapely.box(-5, 44, -3, 45)}, PLANE, gauges)
+    with pytest.raises(InputError, match="order of longitude and latitude"):
+        check_near_gauges({"Swapped": shapely.box(39, -5, 41, -3)}, PLANE, gauges)
