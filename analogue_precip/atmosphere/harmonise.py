@@ -18,6 +18,7 @@ from analogue_precip.errors import AnalogueWarning, InputError
 _BASELINE_YEARS = 30
 _YEARS_PER_DEGREE = 15  # of the polynomial that describes the slow change
 _HIGHEST_DEGREE = 3
+_BLOCK_VALUES = 2_000_000  # bounds the temporary copies of a long run
 _MOST_MASKED = 0.5  # of a day's cells
 
 # Fields that rise with warming whatever the circulation does, known by their units.
@@ -31,46 +32,44 @@ class Harmoniser:
     """A climate model's historical climate beside the reanalysis's, on the fit's grid."""
 
     reference: xr.Dataset
-    monthly_mean: xr.Dataset
     mean: xr.Dataset
+    cycle: xr.Dataset
     stretch: xr.Dataset
 
     def __call__(
         self, fields: xr.Dataset, *, remove_warming: bool = False, label: str = "The climate run"
     ) -> xr.Dataset:
         """Harmonise one member. The coordinate `warming` holds the kelvins taken out."""
-        fields = regrid(fields, self.reference, label)
-        change = self._slow_change(fields, label)
-        departure = change + self.stretch * (fields - self.mean - change)
-        harmonised = self.reference + _fill_masked(departure, self.reference, label)
-        warming = xr.zeros_like(fields.time, dtype=float)
-        if remove_warming:
-            harmonised, warming = self._without_warming(harmonised, _domain_mean(change))
+        step = max(_BLOCK_VALUES // (self.reference.lat.size * self.reference.lon.size), 1)
+        blocks = [
+            regrid(fields.isel(time=slice(start, start + step)), self.reference, label) - self.mean
+            for start in range(0, fields.time.size, step)
+        ]
+        powers, solver = _polynomial(fields.time, self.cycle.month.to_numpy().tolist(), label)
+        _check_masked(blocks, self.reference, label)
+        for at, block in enumerate(blocks):
+            # A cell that the model masks, as under mountains, follows the others.
+            blocks[at] = block.fillna(_domain_mean(block)).where(self.reference.notnull())
+        coefficients = sum(
+            self._without_cycle(block).map(solver.dot, dim="time") for block in blocks
+        )
+        for at, block in enumerate(blocks):
+            change = coefficients.map(powers.sel(time=block.time).dot, dim="power")
+            result = self.reference + change + self.stretch * (block - change)
+            result = result.assign_coords(warming=xr.zeros_like(block.time, dtype=float).variable)
+            blocks[at] = self._without_warming(result, change) if remove_warming else result
+        harmonised = xr.concat(blocks, "time").transpose("time", "lat", "lon")
         for name, variable in harmonised.data_vars.items():
             variable.attrs = dict(self.reference[name].attrs)
-        return harmonised.transpose("time", "lat", "lon").assign_coords(
-            warming=("time", warming.to_numpy(), {"units": "K"})
-        )
+        harmonised.warming.attrs, harmonised.warming.encoding = {"units": "K"}, {}
+        return harmonised
 
-    def _slow_change(self, fields: xr.Dataset, label: str) -> xr.Dataset:
-        """Each cell's departure from the historical climate, as a polynomial in time."""
-        in_season = fields.time.dt.month.isin(self.monthly_mean.month).to_numpy()
-        if not in_season.any():
-            raise _no_days(label, self.monthly_mean.month.to_numpy().tolist())
-        season = fields.isel(time=in_season)
-        anomaly = season - self.monthly_mean.sel(month=season.time.dt.month).drop_vars("month")
-        years = (fields.time.dt.year + fields.time.dt.dayofyear / 366).to_numpy()
-        years = years - years.mean()
-        degree = min(len(np.unique(season.time.dt.year)) // _YEARS_PER_DEGREE, _HIGHEST_DEGREE)
-        powers = np.vander(years, degree + 1)
-        solver = xr.DataArray(np.linalg.pinv(powers[in_season]), dims=("power", "time"))
-        coefficients = anomaly.fillna(anomaly.mean("time")).map(solver.dot, dim="time")
-        curves = xr.DataArray(powers, {"time": fields.time}, ("time", "power"))
-        return coefficients.map(curves.dot, dim="power").where(self.reference.notnull())
+    def _without_cycle(self, departure: xr.Dataset) -> xr.Dataset:
+        """Keep a run that starts or ends in mid-season from passing for a trend."""
+        cycle = self.cycle.reindex(month=range(1, 13)).fillna(0)
+        return departure - cycle.sel(month=departure.time.dt.month).drop_vars("month")
 
-    def _without_warming(
-        self, fields: xr.Dataset, change: xr.Dataset
-    ) -> tuple[xr.Dataset, xr.DataArray]:
+    def _without_warming(self, fields: xr.Dataset, change: xr.Dataset) -> xr.Dataset:
         """Take out the domain's warming, and the swelling and moistening that come with it.
 
         Moisture left in would count twice once amounts are scaled.
@@ -78,12 +77,12 @@ class Harmoniser:
         temperatures = temperature_names(self.reference)
         if not temperatures:
             raise InputError('No fitted field is a temperature in K. Use warming = "none".')
-        usual, fields = _domain_mean(self.reference), fields.copy()
+        usual, change, fields = _domain_mean(self.reference), _domain_mean(change), fields.copy()
         for name in _with_units(self.reference, _TEMPERATURE | _HEIGHT):
             fields[name] = fields[name] - change[name]
         for name in _with_units(self.reference, _MOISTURE):
             fields[name] = fields[name] / (1 + change[name] / usual[name])
-        return fields, change[temperatures].to_dataarray().mean("variable")
+        return fields.assign_coords(warming=change[temperatures].to_dataarray().mean("variable"))
 
 
 def learn_harmoniser(
@@ -104,7 +103,8 @@ def learn_harmoniser(
     monthly, means, variances = (xr.concat(part, "member") for part in zip(*moments, strict=True))
     own_spread = np.sqrt(variances.mean("member") + means.var("member"))
     stretch = (spread / own_spread.where(own_spread > 1e-6 * spread)).fillna(1)
-    return Harmoniser(reference, monthly.mean("member"), means.mean("member"), stretch)
+    mean = means.mean("member")
+    return Harmoniser(reference, mean, monthly.mean("member") - mean, stretch)
 
 
 def harmonise(
@@ -167,10 +167,24 @@ def _baseline_days(
     return chosen
 
 
-def _fill_masked(departure: xr.Dataset, reference: xr.Dataset, label: str) -> xr.Dataset:
-    """Give cells that the model masks, as under mountains, the day's domain-mean departure."""
+def _polynomial(
+    time: xr.DataArray, months: Sequence[int], label: str
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Powers of time, and the matrix that fits their coefficients to the days of `months`."""
+    in_season = time.dt.month.isin(months)
+    if not in_season.any():
+        raise _no_days(label, months)
+    years = time.dt.year + time.dt.dayofyear / 366
+    degree = len(np.unique(time.dt.year[in_season])) // _YEARS_PER_DEGREE
+    exponents = xr.DataArray(np.arange(min(degree, _HIGHEST_DEGREE) + 1), dims="power")
+    powers = (years - years.mean()) ** exponents
+    return powers, powers.copy(data=np.linalg.pinv(powers * in_season).T)
+
+
+def _check_masked(blocks: list[xr.Dataset], reference: xr.Dataset, label: str) -> None:
     used = reference.notnull()
-    masked = (departure.isnull() & used).sum(["lat", "lon"]) / used.sum()
+    counts = [(block.isnull() & used).sum(["lat", "lon"]) for block in blocks]
+    masked = xr.concat(counts, "time") / used.sum()
     for name, share in masked.data_vars.items():
         if share.max() > _MOST_MASKED:
             day = share.time.dt.strftime("%Y-%m-%d")[share.argmax("time")].item()
@@ -185,4 +199,3 @@ def _fill_masked(departure: xr.Dataset, reference: xr.Dataset, label: str) -> xr
                 AnalogueWarning,
                 stacklevel=2,
             )
-    return departure.fillna(_domain_mean(departure))

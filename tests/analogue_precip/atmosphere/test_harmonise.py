@@ -157,3 +157,10 @@ def test_cells_that_the_reanalysis_masks_stay_masked():
     land = REFERENCE.lat < 45
     result = harmonise(run(2080), run(2000), REFERENCE.where(land), SPREAD, months=MONTHS)
     assert (result.psl.notnull() == land).all()
+
+
+def test_a_run_taken_in_blocks_is_the_same_as_one_taken_whole(monkeypatch):
+    historical, future = run(2000), shifted(run(2060, years=20, seed=1), ta850=3)
+    whole = harmonised(future, historical, remove_warming=True)
+    monkeypatch.setattr("analogue_precip.atmosphere.harmonise._BLOCK_VALUES", 5_000)
+    xr.testing.assert_allclose(harmonised(future, historical, remove_warming=True), whole, 1e-10)
