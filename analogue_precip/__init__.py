@@ -1,0 +1,79 @@
+"""Daily rainfall at gauges, on grids and over basins, from large-scale atmospheric fields.
+
+Names load on first use, so that the command line starts without importing JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from analogue_precip.checking import check
+    from analogue_precip.errors import AnalogueWarning, InputError
+    from analogue_precip.evaluation.run import evaluate
+    from analogue_precip.evaluation.settings import EvaluationSettings
+    from analogue_precip.fitted import Fit, load_fit
+    from analogue_precip.fitting import fit
+    from analogue_precip.pipeline import demo, run
+    from analogue_precip.prediction import interpolate, predict
+    from analogue_precip.projection.run import project
+    from analogue_precip.readers.fields import read_fields
+    from analogue_precip.readers.gauges import read_gauges
+    from analogue_precip.readers.stations import read_sites
+    from analogue_precip.reporting.page import write_report
+    from analogue_precip.settings import ModelSettings, SamplerSettings
+    from analogue_precip.study import read_study
+    from analogue_precip.synthetic import write_demo_study
+
+_NAMES_BY_MODULE = {
+    "checking": ["check"],
+    "errors": ["AnalogueWarning", "InputError"],
+    "evaluation.run": ["evaluate"],
+    "evaluation.settings": ["EvaluationSettings"],
+    "fitted": ["Fit", "load_fit"],
+    "fitting": ["fit"],
+    "pipeline": ["demo", "run"],
+    "prediction": ["interpolate", "predict"],
+    "projection.run": ["project"],
+    "readers.fields": ["read_fields"],
+    "readers.gauges": ["read_gauges"],
+    "readers.stations": ["read_sites"],
+    "reporting.page": ["write_report"],
+    "settings": ["ModelSettings", "SamplerSettings"],
+    "study": ["read_study"],
+    "synthetic": ["write_demo_study"],
+}
+_MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+
+__all__ = [
+    "AnalogueWarning",
+    "EvaluationSettings",
+    "Fit",
+    "InputError",
+    "ModelSettings",
+    "SamplerSettings",
+    "check",
+    "demo",
+    "evaluate",
+    "fit",
+    "interpolate",
+    "load_fit",
+    "predict",
+    "project",
+    "read_fields",
+    "read_gauges",
+    "read_sites",
+    "read_study",
+    "run",
+    "write_demo_study",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

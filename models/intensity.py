@@ -40,7 +40,9 @@ def class_log_odds(
     """log π_tk of the multinomial logit."""
     if "class_coefficients" not in values:
         return jnp.zeros((len(covariates), 1))
-    return jax.nn.log_softmax(jnp.pad(covariates @ values["class_coefficients"].T, [(0, 0), (0, 1)]))
+    return jax.nn.log_softmax(
+        jnp.pad(covariates @ values["class_coefficients"].T, [(0, 0), (0, 1)])
+    )
 
 
 def day_variance_prior(values: Values, label: Array) -> dist.InverseGamma:

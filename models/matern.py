@@ -11,27 +11,38 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
+from numpy.polynomial import chebyshev
 
 JITTER = 1e-8
 MAX_SMOOTHNESS = 5.0
 
-_FIRST_PANEL, _PANELS, _TERMS = -28, 32, 13
-_NODES = np.polynomial.chebyshev.chebpts1(_TERMS)
-_TO_POLYNOMIAL = np.linalg.inv(np.vander(_NODES))
+_FIRST_PANEL, _PANELS, _SPLITS = -28, 32, 16
+_NODES, _SPLIT_NODES = chebyshev.chebpts1(15), chebyshev.chebpts1(6)
 _LOG_X = _FIRST_PANEL + np.arange(_PANELS)[:, None] + (_NODES + 1) / 2
 _STEP = 0.25
 _T = _STEP * (np.arange(136) + 0.5)
 _INTEGRAND = _STEP * np.exp(-np.exp(_LOG_X)[..., None] * np.cosh(_T))
 
 
-def _polynomials(smoothness: Float[Array, ""]) -> Float[Array, "panel term"]:
+def _splitting_matrix() -> Float[np.ndarray, "split term node"]:
+    """From a panel's node values to short polynomials on its parts, which are quick to look up."""
+    points = (2 * np.arange(_SPLITS)[:, None] + _SPLIT_NODES + 1) / _SPLITS - 1
+    degree = len(_NODES) - 1
+    to_points = chebyshev.chebvander(points, degree) @ np.linalg.inv(
+        chebyshev.chebvander(_NODES, degree)
+    )
+    return np.linalg.inv(np.vander(_SPLIT_NODES)) @ to_points
+
+
+def _polynomials(smoothness: Float[Array, ""]) -> Float[Array, "part term"]:
     bessel = _INTEGRAND @ jnp.cosh(smoothness * _T)
     factor = jnp.exp((1 - smoothness) * np.log(2) - gammaln(smoothness) + smoothness * _LOG_X)
-    return (factor * bessel) @ _TO_POLYNOMIAL.T
+    table = jnp.einsum("pn,stn->pst", factor * bessel, _splitting_matrix())
+    return table.reshape(_PANELS * _SPLITS, -1)
 
 
-def _evaluate(polynomials: Float[Array, "panel term"], log_x: Array) -> Array:
-    position = jnp.clip(log_x - _FIRST_PANEL, 0, _PANELS - 1e-9)
+def _evaluate(polynomials: Float[Array, "part term"], log_x: Array) -> Array:
+    position = jnp.clip(log_x - _FIRST_PANEL, 0, _PANELS - 1e-9) * _SPLITS
     panel = position.astype(jnp.int32)
     within = 2 * (position - panel) - 1
     value = jnp.zeros_like(within)

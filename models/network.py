@@ -67,11 +67,13 @@ class Network:
             bandwidth = np.sort(cdist(knots, knots), 1)[:, 1].mean()
         return norm.pdf(cdist(xy, knots) / bandwidth)
 
-    def lasting_correlation(self, xy: Places) -> Weights:
-        return np.exp(-4 * cdist(xy, self.xy) / self.range_bounds[1])
+    @property
+    def lasting_range_km(self) -> float:
+        """The range of the lasting mean's exponential correlation."""
+        return self.range_bounds[1] / 4
 
     def lasting_modes(self) -> LastingModes:
-        variances, vectors = np.linalg.eigh(self.lasting_correlation(self.xy))
+        variances, vectors = np.linalg.eigh(np.exp(-self.distance / self.lasting_range_km))
         heights = self.heights(self.xy, self.elevation)
         return LastingModes(
             jnp.asarray(vectors),

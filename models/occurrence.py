@@ -26,6 +26,12 @@ def correlation(design: Design, values: Values) -> Float[Array, "site site"]:
     return correlation_matrix(design.distance, values["range_km"], values["smoothness"], nugget)
 
 
+def marginal_covariance(design: Design, values: Values) -> Float[Array, "site site"]:
+    """The field's covariance with the basis weights integrated out."""
+    basis = values.get("basis_variance", 0.0) * design.basis @ design.basis.T
+    return correlation(design, values) + basis
+
+
 def occurrence_readings(wet: Bool[Array, "day site"], present: Bool[Array, "day site"]) -> Readings:
     return Readings(
         jnp.where(present & wet, 0.0, -jnp.inf), jnp.where(present & ~wet, 0.0, jnp.inf)

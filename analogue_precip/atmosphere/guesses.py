@@ -1,0 +1,103 @@
+"""First guesses of each gauge's rain from the atmosphere, which the model takes as covariates.
+
+A training day's guess comes from other blocks of years, distance included, so the model learns
+how far to trust a guess on a day that it has not seen. Rain thus enters twice, as data and through
+other days' covariates: the fit is a pseudo-posterior that holds the guesses fixed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from analogue_precip.atmosphere.regression import (
+    PENALTIES,
+    Points,
+    Regression,
+    learn_metric,
+    regress,
+    squared_distances,
+)
+from analogue_precip.settings import ModelSettings
+
+Guesses = Float[np.ndarray, "day guess gauge"]
+
+_FOLDS, _CHUNK = 8, 256
+
+
+def guess_names(model: ModelSettings) -> list[str]:
+    """The last is always a guess of the amount."""
+    return ["analogue_rain"] * model.analogue_pattern + [
+        "regression_wet",
+        "regression_rain",
+    ] * model.regression
+
+
+def folds_of(days: int) -> np.ndarray:
+    return np.arange(days) * min(_FOLDS, days) // days
+
+
+def rain_targets(
+    mm: np.ndarray, wet_mm: float, distance: np.ndarray
+) -> Float[np.ndarray, "day 2 gauge"]:
+    """Anomalies of being wet and of the root of the amount. Nearby gauges fill the gaps."""
+    present = ~np.isnan(mm)
+    closeness = (distance + 1) ** -3.0
+    anomalies = []
+    for values in (mm > wet_mm) * 1.0, np.sqrt(np.nan_to_num(mm)):
+        own = present * (values - values.mean(0, where=present))
+        nearby = own @ closeness / np.maximum(present @ closeness, 1e-300)
+        anomalies.append(np.where(present, own, nearby) / max(own[present].std(), 1e-9))
+    return np.stack(anomalies, 1)
+
+
+def _analogue_mean(points: Points, library: Points, rain: np.ndarray, count: int) -> np.ndarray:
+    means, count = [], min(count, len(library))
+    for first in range(0, len(points), _CHUNK):
+        squared = squared_distances(points[first : first + _CHUNK], library)
+        edge = np.partition(squared, count - 1)[:, count - 1 : count]
+        weights = np.maximum(1.05 * edge - squared + 1e-12, 0)  # fades out just past the last
+        means.append(weights @ rain / weights.sum(1, keepdims=True))
+    return np.vstack(means)
+
+
+class Guesser(NamedTuple):
+    metric: Float[np.ndarray, "feature feature"]
+    library: Points
+    library_rain: Float[np.ndarray, "day gauge"]
+    regression: Regression | None
+
+    def __call__(self, features: Points, model: ModelSettings) -> Guesses:
+        points, gauges = features @ self.metric, self.library_rain.shape[1]
+        guesses = [np.empty((len(points), 0))]
+        if model.analogue_pattern:
+            guesses.append(_analogue_mean(points, self.library, self.library_rain, model.analogues))
+        if self.regression is not None:
+            guesses.append(self.regression(points))
+        return np.hstack(guesses).reshape(len(points), len(guess_names(model)), gauges)
+
+
+def _guessers(
+    features: Points, targets: np.ndarray, model: ModelSettings, penalties: tuple[float, ...]
+) -> list[Guesser]:
+    flat = targets.reshape(len(targets), -1)
+    metric = learn_metric(features, flat) if model.learned_distance else np.eye(features.shape[1])
+    points = features @ metric
+    regressions = regress(points, flat, penalties) if model.regression else [None]
+    return [Guesser(metric, points, targets[:, 1], regression) for regression in regressions]
+
+
+def learn_guesses(
+    features: Points, targets: np.ndarray, model: ModelSettings
+) -> tuple[Guesser, Guesses]:
+    """The guesser for new days, and the training days' cross-validated guesses."""
+    guesses, penalty = np.empty((len(features), 0, targets.shape[2])), PENALTIES[0]
+    if guess_names(model):
+        folds, blocks = folds_of(len(features)), []
+        for out in folds == np.unique(folds)[:, None]:
+            trained = _guessers(features[~out], targets[~out], model, PENALTIES)
+            blocks.append([guesser(features[out], model) for guesser in trained])
+        by_penalty = np.concatenate(blocks, 1)
+        best = ((by_penalty[:, :, -1] - targets[:, 1]) ** 2).sum((1, 2)).argmin()
+        guesses, penalty = by_penalty[best], PENALTIES[best]
+    return _guessers(features, targets, model, (penalty,))[0], guesses

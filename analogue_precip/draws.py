@@ -1,0 +1,81 @@
+"""Gather streamed draws into a labelled array, or straight into a CF NetCDF file."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analogue_precip.errors import InputError
+from analogue_precip.files import atomic
+from analogue_precip.places import LocalPlane
+from analogue_precip.simulation import Blocks
+
+_MEMORY_BYTES = 8e9
+_ATTRIBUTES = {
+    "units": "mm/day",
+    "standard_name": "lwe_precipitation_rate",
+    "long_name": "daily precipitation",
+}
+_COORDINATE_ATTRIBUTES = {
+    "lon": {"units": "degrees_east", "standard_name": "longitude"},
+    "lat": {"units": "degrees_north", "standard_name": "latitude"},
+    "elevation": {"units": "m"},
+    "station": {"cf_role": "timeseries_id"},
+    "draw": {"standard_name": "realization"},
+}
+
+
+def _fill(target: Any, series: Iterable[Blocks], sites: xr.Dataset) -> None:
+    for draw, blocks in enumerate(series):
+        for days, rain in blocks:
+            if "inside" in sites.variables:
+                cells, rain = rain, np.full((len(rain), *sites.inside.shape), np.nan, np.float32)
+                rain[:, sites.inside.to_numpy()] = cells
+            target[draw, days] = rain
+
+
+def gather(
+    series: Iterable[Blocks],
+    draws: int,
+    days: pd.Index,
+    sites: xr.Dataset,
+    plane: LocalPlane,
+    output: str | Path | None,
+) -> xr.DataArray:
+    """With `output`, memory does not grow with the draws, and the result is read lazily."""
+    frame = xr.Dataset(coords=sites.set_coords(list(sites)).coords).drop_encoding()
+    frame = frame.assign_coords(draw=np.arange(draws), time=days)
+    for name in _COORDINATE_ATTRIBUTES.keys() & frame.coords.keys():
+        frame[name] = frame[name].assign_attrs(_COORDINATE_ATTRIBUTES[name])
+    dims, attributes = ("draw", "time", *map(str, sites.lon.dims)), dict(_ATTRIBUTES)
+    if "x" in dims:
+        frame.coords["crs"], attributes["grid_mapping"] = ((), 0, plane.crs.to_cf()), "crs"
+    shape = [frame.sizes[dim] for dim in dims]
+
+    if output is None:
+        if (size := 4 * np.prod(shape, dtype=float)) > _MEMORY_BYTES:
+            raise InputError(
+                f"These draws would take {size / 1e9:.0f} GB of memory. Give `output`, a file to stream them to."
+            )
+        values = np.empty(shape, np.float32)
+        _fill(values, series, sites)
+        return xr.DataArray(values, frame.coords, dims, "precipitation", attributes)
+
+    frame.attrs = {
+        "Conventions": "CF-1.10",
+        "source": f"analogue-precip {version('analogue-precip')}",
+    }
+    attributes["coordinates"] = " ".join(str(name) for name in frame.coords if name not in dims)
+    with atomic(output) as temporary:
+        frame.reset_coords().to_netcdf(temporary, engine="netcdf4")
+        with netCDF4.Dataset(temporary, "a") as file:
+            file.set_fill_off()
+            variable = file.createVariable("precipitation", "f4", dims, fill_value=np.nan)
+            variable.setncatts(attributes)
+            _fill(variable, series, sites)
+    return xr.open_dataset(output, engine="netcdf4").precipitation

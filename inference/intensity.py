@@ -1,0 +1,231 @@
+"""The kernels of the intensity model.
+
+Labels stick if they are drawn given the field at dry gauges, and the mixture's parameters stick
+if they are drawn given the labels. So both see only the wet gauges, with the day's variance
+integrated out, and what was left out is redrawn afterwards.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Float, Int
+from numpyro.distributions import Distribution
+
+from analogue_precip.inference import effects, variates
+from analogue_precip.inference.gaussian import invert, times_by_class
+from analogue_precip.inference.part import DAY_PARAMETERS, Likelihood
+from analogue_precip.inference.sweep import draw_truncated_field
+from analogue_precip.inference.wet_blocks import (
+    Classes,
+    WetBlocks,
+    krige_dry,
+    plan_blocks,
+    wet_products,
+)
+from analogue_precip.models.design import Design, Readings, Values
+from analogue_precip.models.intensity import class_log_odds, correlations
+from analogue_precip.models.matern import correlation_matrix
+from analogue_precip.models.mean import field_mean, sample_effects
+from analogue_precip.models.priors import intensity_priors, sample_each
+
+
+class WetEvidence(NamedTuple):
+    """With r the field less all of its mean but the offset, and C a class's wet block."""
+
+    squares: Float[Array, "day class"]  # r' C⁻¹ r
+    shift: Float[Array, "day class"]  # 1' C⁻¹ r
+    precision: Float[Array, "day class"]  # 1' C⁻¹ 1
+    log_det: Float[Array, "day class"]
+
+    def distances(self, offset: Float[Array, "day"]) -> Float[Array, "day class"]:
+        """Squared Mahalanobis distances of the wet readings from their mean."""
+        offset = offset[:, None]
+        return jnp.maximum(self.squares - 2 * offset * self.shift + offset**2 * self.precision, 0)
+
+
+def _student_log_density(
+    distance: Array, log_det: Array, count: Array, freedom: Array, scale: Array
+) -> Array:
+    """The multivariate t density of `count` values, but for its ratio of gamma functions."""
+    spread = freedom * scale
+    return (
+        -(
+            log_det
+            + count * jnp.log(jnp.pi * spread)
+            + (freedom + count) * jnp.log1p(distance / spread)
+        )
+        / 2
+    )
+
+
+def _draw_variances(
+    key: Array, values: Values, label: Array, distance: Array, count: Array
+) -> Array:
+    freedom, scale = values["degrees_of_freedom"][label], values["scale"][label]
+    return (freedom * scale + distance) / 2 / variates.gammas(key, (freedom + count) / 2)
+
+
+@jax.jit
+def _slack(design: Design, blocks: WetBlocks) -> Float[Array, "covariate day site"]:
+    """How far a constant, and each site covariate, departs at dry gauges from its kriged value.
+
+    If the field at dry gauges follows a change of the mean by this much, it does not resist the
+    change. Any values would be valid, so one typical correlation serves for the whole run.
+    """
+    typical = correlation_matrix(design.distance, design.range_bounds[1] / 3, 0.5, 0.1)[None]
+    classes, label = Classes(typical, *jax.vmap(invert)(typical)), jnp.zeros(design.days, jnp.int32)
+    terms = jnp.concatenate([jnp.ones((1, *blocks.wet.shape)), design.site_covariates])
+    kriged = jax.lax.map(lambda term: krige_dry(blocks, classes, label, term), terms)
+    return jnp.where(blocks.wet, 0, terms - kriged)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class IntensityPart:
+    """Follows the `Part` protocol."""
+
+    design: Design
+    readings: Readings
+    blocks: WetBlocks
+    slack: Float[Array, "covariate day site"]
+    rounded: bool = field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, design: Design, readings: Readings) -> Self:
+        wet = np.isfinite(readings.upper)
+        rounded = bool(np.any(wet & np.less(readings.lower, readings.upper)))
+        blocks = plan_blocks(wet)
+        return cls(design, readings, blocks, _slack(design, blocks), rounded)
+
+    def priors(self) -> dict[str, Distribution]:
+        return intensity_priors(self.design)
+
+    def nuts_sites(self) -> tuple[str, ...]:
+        mixture = "degrees_of_freedom", "scale", "class_coefficients"
+        return *DAY_PARAMETERS, *mixture, "basis_variance"
+
+    def _classes(self, values: Values) -> Classes:
+        covariances = correlations(self.design, values)
+        return Classes(covariances, *jax.vmap(invert)(covariances))
+
+    def _distances(self, values: Values, classes: Classes) -> Float[Array, "day"]:
+        residual = values["field"] - field_mean(self.design, values)
+        return (residual * times_by_class(classes.precisions, values["label"], residual)).sum(1)
+
+    def start(self, key: Array, values: Values) -> Values:
+        values = values | {
+            "field": jnp.where(self.blocks.wet, self.readings.upper, values["day_offset"][:, None]),
+            "label": jnp.zeros(self.design.days, jnp.int32),
+            "day_variance": jnp.ones(self.design.days),
+        }
+        if self.design.knots:
+            values["basis_weights"] = jnp.zeros((self.design.days, self.design.knots))
+        return values
+
+    def field_likelihood(self, key: Array, values: Values) -> Likelihood:
+        def likelihood(parameters: Values) -> tuple[Array, Values]:
+            moved = effects.carry_effects(self.design, values, parameters)
+            held = {name: values[name] for name in ["site_coefficients"] if name in values}
+            shift = field_mean(self.design, moved | held) - field_mean(self.design, values)
+            moved["field"] += self.slack[0] * shift
+            for name, old in held.items():
+                moved["field"] += jnp.tensordot(moved[name] - old, self.slack[1:], 1)
+            classes, label = self._classes(moved), values["label"]
+            densities = _student_log_density(
+                self._distances(moved, classes),
+                classes.log_dets[label],
+                jnp.asarray(len(self.design.distance)),
+                moved["degrees_of_freedom"][label],
+                moved["scale"][label],
+            )
+            return densities.sum(), moved
+
+        return likelihood
+
+    def draw_effects(self, key: Array, values: Values) -> Values:
+        variance_key, field_key, basis_key, lasting_key = jax.random.split(key, 4)
+        design, classes, label = self.design, self._classes(values), values["label"]
+        distances, sites = self._distances(values, classes), jnp.asarray(len(design.distance))
+        variance = _draw_variances(variance_key, values, label, distances, sites)
+        noise = effects.Noise(classes.precisions, label, variance)
+        values = values | {"day_variance": variance}
+        if self.rounded:
+            mean = field_mean(design, values)
+            values["field"] = draw_truncated_field(
+                field_key, values["field"], mean, self.readings, *noise
+            )
+        if design.knots:
+            others = field_mean(design, values | {"basis_weights": 0 * values["basis_weights"]})
+            values["basis_weights"] = effects.draw_basis_weights(
+                basis_key, design.basis, values["basis_variance"], values["field"] - others, noise
+            )
+        if design.lasting is not None:
+            values["lasting_modes"] = effects.draw_lasting_modes(lasting_key, design, values, noise)
+        return values
+
+    def evidence(self, values: Values) -> WetEvidence:
+        others = field_mean(self.design, values | {"day_offset": jnp.zeros(self.design.days)})
+        columns = jnp.stack([values["field"] - others, jnp.ones_like(others)], 1)
+        products, log_det = wet_products(self.blocks, self._classes(values), columns)
+        return WetEvidence(products[..., 0, 0], products[..., 0, 1], products[..., 1, 1], log_det)
+
+    def log_joint(self, values: Values, evidence: WetEvidence) -> Float[Array, "day class"]:
+        """The log density of each label together with the day's wet values."""
+        count, freedom = self.blocks.wet.sum(1), values["degrees_of_freedom"]
+        halves = jnp.arange(len(self.design.distance) + 1)[:, None] / 2
+        gamma_ratios = gammaln(freedom / 2 + halves) - gammaln(freedom / 2)
+        distances = evidence.distances(values["day_offset"])
+        density = _student_log_density(
+            distances, evidence.log_det, count[:, None], freedom, values["scale"]
+        )
+        return class_log_odds(self.design.class_covariates, values) + gamma_ratios[count] + density
+
+    def day_model(self, evidence: WetEvidence) -> None:
+        values = sample_each(self.priors())
+        values |= sample_effects(self.design, values)
+        numpyro.factor("wet_values", jax.nn.logsumexp(self.log_joint(values, evidence), 1).sum())
+
+    def _draw_labels(
+        self, key: Array, values: Values, evidence: WetEvidence
+    ) -> tuple[Int[Array, "day"], Float[Array, "day"]]:
+        label_key, variance_key = jax.random.split(key)
+        label = jax.random.categorical(label_key, self.log_joint(values, evidence)).astype(
+            jnp.int32
+        )
+        distance = evidence.distances(values["day_offset"])[jnp.arange(len(label)), label]
+        return label, _draw_variances(variance_key, values, label, distance, self.blocks.wet.sum(1))
+
+    def draw_offsets(self, key: Array, values: Values, evidence: WetEvidence) -> Array:
+        label_key, offset_key = jax.random.split(key)
+        label, variance = self._draw_labels(label_key, values, evidence)
+        own = jnp.arange(len(label)), label
+        precision, shift = evidence.precision[own] / variance, evidence.shift[own] / variance
+        return effects.draw_day_offsets(offset_key, self.design, values, precision, shift)
+
+    def complete(self, key: Array, values: Values, evidence: WetEvidence) -> Values:
+        label_key, field_key = jax.random.split(key)
+        label, variance = self._draw_labels(label_key, values, evidence)
+        classes, known = self._classes(values), values["field"]
+        white = jnp.sqrt(variance)[:, None] * variates.normals(field_key, known.shape)
+        free = field_mean(self.design, values)
+        free += times_by_class(jnp.linalg.cholesky(classes.covariances).mT, label, white)
+        filled = free + krige_dry(self.blocks, classes, label, known - free)
+        field = jnp.where(self.blocks.wet, known, filled)
+        return values | {"label": label, "day_variance": variance, "field": field}
+
+
+def day_log_likelihood(design: Design, readings: Readings, states: Iterable[Values]) -> list[Array]:
+    """For each state, each day's log density of its wet values, with its label integrated out."""
+    part = IntensityPart.of(design, readings)
+    return [_day_log_likelihood(part, state) for state in states]
+
+
+@jax.jit
+def _day_log_likelihood(part: IntensityPart, values: Values) -> Float[Array, "day"]:
+    return jax.nn.logsumexp(part.log_joint(values, part.evidence(values)), 1)

@@ -1,0 +1,91 @@
+"""What a part of the model gives the sampler, and how its parameters become one vector."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
+
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array
+from numpyro.distributions import Distribution, biject_to
+
+from analogue_precip.inference.tuning import Vector
+from analogue_precip.models.design import Design, Values
+
+Likelihood = Callable[[Values], tuple[Array, Values]]
+
+# Parameters that move with the field (`carry_effects`), and those that NUTS moves with it held.
+FIELD_PARAMETERS = (
+    "range_km",
+    "smoothness",
+    "nugget",
+    "scale",
+    "basis_variance",
+    "offset_variance",
+    "day_coefficients",
+    "site_coefficients",
+    "lasting_smooth_sd",
+    "lasting_local_sd",
+)
+DAY_PARAMETERS = (
+    "offset_variance",
+    "day_coefficients",
+    "analogue_strength",
+    "analogue_bandwidth",
+    "persistence",
+    "lasting_smooth_sd",
+    "lasting_local_sd",
+    "elevation_effect",
+)
+
+
+class Part(Protocol):
+    """Occurrence or intensity: the data, and the kernels of one iteration in their order."""
+
+    @property
+    def design(self) -> Design: ...
+
+    def priors(self) -> dict[str, Distribution]: ...
+
+    def nuts_sites(self) -> tuple[str, ...]: ...
+
+    def start(self, key: Array, values: Values) -> Values:
+        """Add latent values that agree with the readings."""
+
+    def field_likelihood(self, key: Array, values: Values) -> Likelihood:
+        """From new field parameters to their log likelihood and all values that go with them."""
+
+    def draw_effects(self, key: Array, values: Values) -> Values:
+        """Gibbs draws of what lives on gauges."""
+
+    def evidence(self, values: Values) -> Any:
+        """All that the field says of the quantities that have one value a day."""
+
+    def day_model(self, evidence: Any) -> None:
+        """The NumPyro model without its field, which `evidence` replaces."""
+
+    def draw_offsets(self, key: Array, values: Values, evidence: Any) -> Array: ...
+
+    def complete(self, key: Array, values: Values, evidence: Any) -> Values:
+        """Redraw what the evidence integrated out."""
+
+
+class Unconstrained:
+    """Some global parameters as one real vector, in the order in which NUTS holds them."""
+
+    def __init__(self, part: Part, names: Iterable[str], values: Values) -> None:
+        priors = part.priors()
+        self.priors = {name: priors[name] for name in names if name in priors}
+        self.maps = {name: biject_to(prior.support) for name, prior in self.priors.items()}
+        self.by_name = {name: onto.inv(values[name]) for name, onto in self.maps.items()}
+        self.position, self.unravel = ravel_pytree(self.by_name)
+
+    def constrain(self, position: Vector) -> Values:
+        return {name: self.maps[name](real) for name, real in self.unravel(position).items()}
+
+    def log_prior(self, position: Vector) -> Array:
+        total = jnp.zeros(())
+        for name, real in self.unravel(position).items():
+            value = self.maps[name](real)
+            total += self.priors[name].log_prob(value)
+            total += self.maps[name].log_abs_det_jacobian(real, value)
+        return total

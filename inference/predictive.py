@@ -1,0 +1,193 @@
+"""Rain at any sites from one posterior sample: on new days, or on training days given the gauges.
+
+The fitted gauges are always the first sites. Fields are drawn in single precision from factors
+found in double precision.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import cho_solve, solve_triangular
+from jaxtyping import Array, Bool, Float, Int
+
+from analogue_precip.inference.effects import Noise, draw_basis_weights
+from analogue_precip.inference.gaussian import times_by_class
+from analogue_precip.inference.spatial_noise import NoiseFactor, NoisePlan, colour, factorise
+from analogue_precip.inference.variates import gammas
+from analogue_precip.models.amounts import AmountScale
+from analogue_precip.models.analogues import Links
+from analogue_precip.models.covariates import Covariates, Drivers, covariates
+from analogue_precip.models.design import Values
+from analogue_precip.models.intensity import class_log_odds, day_variance_prior
+from analogue_precip.models.offsets import Series, persist
+from analogue_precip.models.wetness import wetness
+
+Field = Float[Array, "day site"]
+
+
+class Layout(NamedTuple):
+    """The sites, as the fitted network sees them."""
+
+    plan: NoisePlan
+    basis: Float[Array, "site knot"]
+    smoother: Float[Array, "site gauge"]
+    neighbourhood: Float[Array, "site gauge"] | None  # None: amounts ignore occurrence
+    heights: Float[Array, "site"]
+    lasting_range_km: Array
+
+
+class Process(NamedTuple):
+    """One part of the model, ready to be drawn at the sites."""
+
+    values: Values
+    factors: tuple[NoiseFactor, ...]  # by class
+    lasting: Float[Array, "site"]
+
+
+class Known(NamedTuple):
+    """One part's sampled state on training days."""
+
+    field: Float[Array, "day gauge"]
+    label: Int[Array, "day"]
+    variance: Float[Array, "day"]
+
+
+def _head(factor: NoiseFactor, layout: Layout) -> Float[Array, "gauge gauge"]:
+    gauges = layout.smoother.shape[1]
+    return factor.head[:gauges, :gauges]
+
+
+def _lasting_mean(key: Array, layout: Layout, values: Values) -> Float[Array, "site"]:
+    """Krige the lasting mean from the gauges, with its uncertainty."""
+    if "lasting_mean" not in values:
+        return jnp.zeros(len(layout.heights))
+    at_gauges, trend = values["lasting_mean"], values.get("elevation_effect", 0) * layout.heights
+    sd = jnp.hypot(values["lasting_smooth_sd"], values["lasting_local_sd"])
+    factor = factorise(
+        layout.plan, layout.lasting_range_km, 0.5, (values["lasting_local_sd"] / sd) ** 2
+    )
+    given = solve_triangular(_head(factor, layout), at_gauges - trend[: len(at_gauges)], lower=True)
+    white = (sd * jax.random.normal(key, trend.shape)).at[: len(given)].set(given)
+    return trend + colour(layout.plan, factor, white[None])[0] - at_gauges.mean()
+
+
+@jax.jit
+def prepare(key: Array, layout: Layout, values: Values) -> Process:
+    nugget = values.get("nugget", 0 * values["range_km"])
+    classes = jnp.column_stack([values["range_km"], values["smoothness"], nugget])
+    factors = jax.lax.map(lambda parameters: factorise(layout.plan, *parameters), classes)
+    by_class = tuple(NoiseFactor(*each) for each in zip(*factors, strict=True))
+    return Process(values, by_class, _lasting_mean(key, layout, values))
+
+
+@jax.jit
+def forecast_offsets(
+    key: Array, values: Values, links: Links | None, follows: Bool[Array, "day"]
+) -> Series:
+    """New days' offsets, less their covariates' share, given the training days'."""
+    own = jnp.sqrt(values["offset_variance"]) * jax.random.normal(key, follows.shape)
+    if "persistence" in values:
+        own = persist(own, values["persistence"], follows)
+    if links is None or "analogue_strength" not in values:
+        return own
+    average = links.average(values["offset_residual"], values["analogue_bandwidth"])
+    return own + values["analogue_strength"] * average
+
+
+def _single(array: Array) -> Array:
+    return array.astype(jnp.float32)
+
+
+def _mean(process: Process, given: Covariates, offsets: Series) -> Field:
+    level = offsets + given.day @ process.values["day_coefficients"]
+    mean = _single(level)[:, None] + _single(process.lasting)
+    for coefficient, covariate in zip(
+        process.values.get("site_coefficients", ()), given.site, strict=True
+    ):
+        mean += _single(coefficient * covariate)
+    return mean
+
+
+def _draw_field(
+    key: Array,
+    layout: Layout,
+    process: Process,
+    mean: Field,
+    label: Int[Array, "day"],
+    variance: Series,
+    at_gauges: Float[Array, "day gauge"] | None,
+) -> Field:
+    basis_key, noise_key = jax.random.split(key)
+    white, sd = jax.random.normal(noise_key, mean.shape, jnp.float32), jnp.sqrt(variance)[:, None]
+    basis_variance, knots = process.values.get("basis_variance", 1.0), layout.basis.shape[1]
+    weights = jnp.sqrt(basis_variance) * jax.random.normal(
+        basis_key, (len(mean), knots), jnp.float32
+    )
+    if at_gauges is not None:
+        gauges = at_gauges.shape[1]
+        heads, identity = [_head(factor, layout) for factor in process.factors], jnp.eye(gauges)
+        residual, basis = (at_gauges - mean[:, :gauges]).astype(float), layout.basis[:gauges]
+        if knots:
+            precisions = jnp.stack([cho_solve((head, True), identity) for head in heads])
+            noise = Noise(precisions, label, variance)
+            weights = draw_basis_weights(basis_key, basis, basis_variance, residual, noise)
+        whiteners = jnp.stack([solve_triangular(head, identity, lower=True).T for head in heads])
+        given = times_by_class(whiteners, label, residual - weights @ basis.T) / sd
+        white = white.at[:, :gauges].set(_single(given))
+    by_class = [colour(layout.plan, factor, white) for factor in process.factors]
+    own = jax.lax.select_n(jnp.broadcast_to(label[:, None], mean.shape), *by_class)
+    return mean + _single(weights) @ _single(layout.basis).T + _single(sd) * own
+
+
+def _draw_classes(key: Array, values: Values, given: Covariates) -> tuple[Array, Series]:
+    label_key, variance_key = jax.random.split(key)
+    label = jax.random.categorical(label_key, class_log_odds(given.of_class, values))
+    prior = day_variance_prior(values, label)
+    return label, prior.rate / gammas(variance_key, prior.concentration)
+
+
+@partial(jax.jit, static_argnames="scale")
+def draw_rain(
+    key: Array,
+    layout: Layout,
+    scale: AmountScale,
+    processes: tuple[Process, Process],
+    drivers: Drivers,
+    offsets: tuple[Series, Series],
+    known: tuple[Known, Known] | None = None,
+    present: Bool[Array, "day gauge"] | None = None,
+) -> Field:
+    """Millimetres. Pairs hold occurrence, then intensity; training days give `known` and `present`."""
+    (occurrence, intensity), keys = processes, jax.random.split(key, 3)
+    days, gauges = len(drivers.general), layout.smoother.shape[1]
+
+    mean = _mean(occurrence, covariates(drivers, layout.smoother), offsets[0])
+    at_gauges = known[0].field if known else None
+    wet = (
+        _draw_field(
+            keys[0], layout, occurrence, mean, jnp.zeros(days, int), jnp.ones(days), at_gauges
+        )
+        > 0
+    )
+    if at_gauges is not None:
+        wet = wet.at[:, :gauges].set(at_gauges > 0)
+
+    shares = None
+    if layout.neighbourhood is not None:
+        present = jnp.ones((days, gauges), bool) if present is None else present
+        shares = wetness(wet[:, :gauges], present, layout.neighbourhood)
+    given = covariates(drivers, layout.smoother, shares)
+    mean = _mean(intensity, given, offsets[1])
+    if shares is not None:
+        coefficients = intensity.values["day_coefficients"][drivers.general.shape[1] :]
+        mean = mean.at[:, gauges:].add(
+            _single((shares.elsewhere - shares.at_gauges) @ coefficients)[:, None]
+        )
+
+    at_gauges, label, variance = (
+        known[1] if known else (None, *_draw_classes(keys[1], intensity.values, given))
+    )
+    field = _draw_field(keys[2], layout, intensity, mean, label, variance, at_gauges)
+    return jnp.where(wet, jnp.minimum(scale.inverse(field), jnp.finfo(jnp.float32).max), 0)

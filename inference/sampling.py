@@ -1,0 +1,186 @@
+"""Run the chains of both parts side by side, in rounds that can be saved and resumed."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from threadpoolctl import threadpool_limits
+
+from analogue_precip.inference import chain
+from analogue_precip.inference.intensity import IntensityPart
+from analogue_precip.inference.occurrence import OccurrencePart
+from analogue_precip.inference.warm_start import disperse, warm_start
+
+Arrays = dict[str, np.ndarray]
+
+_STRIDES_PER_ROUND = 5
+_TRACING = threading.Lock()  # NumPyro keeps its handlers in one stack for all threads
+
+
+class Trace(NamedTuple):
+    """All that one part's chains have done. Arrays lead with the chain, then the draw."""
+
+    strides: int
+    states: chain.State
+    draws: Arrays  # global parameters after warm-up
+    diagnostics: Arrays
+    kept: Arrays  # whole states, evenly thinned
+    kept_at: np.ndarray  # their numbers among the strides after warm-up
+
+
+@dataclass(frozen=True)
+class Schedule:
+    chains: int
+    warmup: int
+    seed: int
+    keep: int  # whole states wanted from each chain
+    vectorise: bool | None = None  # batch a device's chains; by default on accelerators only
+
+    @property
+    def warmup_strides(self) -> int:
+        return -(-self.warmup // chain.STRIDE)
+
+    def strides_for(self, draws: int) -> int:
+        return self.warmup_strides - (-draws // chain.STRIDE)
+
+    def groups(self) -> list[tuple[Any, list[int]]]:
+        """Which chains run together, and on which device."""
+        devices = jax.local_devices()
+        vectorise = devices[0].platform != "cpu" if self.vectorise is None else self.vectorise
+        count = min(len(devices), self.chains) if vectorise else self.chains
+        split = np.array_split(np.arange(self.chains), count)
+        return [(devices[i % len(devices)], group.tolist()) for i, group in enumerate(split)]
+
+
+def _concatenate(trees: list[Any], axis: int) -> Any:
+    filled = [tree for tree in trees if tree]
+    if len(filled) < 2:
+        return filled[0] if filled else {}
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *filled)
+
+
+@cache
+def _over_chains(function: Callable, alone: bool) -> Callable:
+    """`function(key, part, state, ...)` for a group of chains. Batching one would only slow it."""
+
+    def mapped(keys: Array, part: Any, states: Any, *shared: Any) -> Any:
+        with _TRACING:
+            if not alone:
+                return jax.vmap(lambda key, state: function(key, part, state, *shared))(
+                    keys, states
+                )
+            result = function(keys[0], part, jax.tree.map(lambda x: x[0], states), *shared)
+            return jax.tree.map(lambda x: x[None], result)
+
+    return jax.jit(mapped)
+
+
+def _begin(key: Array, part: Any, values: dict) -> chain.State:
+    return chain.untuned(part, disperse(key, part, values))
+
+
+def _keys(schedule: Schedule, part: Any, chains: list[int], stride: int, use: int) -> np.ndarray:
+    """A function of the place in the run alone, so that a resumed run repeats an unbroken one."""
+    place = [schedule.seed, int(isinstance(part, IntensityPart)), stride, use]
+    return np.array([np.random.SeedSequence([*place, i]).generate_state(2) for i in chains])
+
+
+def start(part: OccurrencePart | IntensityPart, schedule: Schedule) -> Trace:
+    values, begin = jax.tree.map(lambda x: x[None], warm_start(part)), _over_chains(_begin, True)
+    states = [begin(_keys(schedule, part, [i], 0, 0), part, values) for i in range(schedule.chains)]
+    return Trace(0, jax.device_get(_concatenate(states, 0)), {}, {}, {}, np.empty(0, int))
+
+
+def _run_group(
+    part: Any, schedule: Schedule, trace: Trace, until: int, device: Any, chains: list[int]
+) -> tuple[chain.State, Arrays, Arrays, Arrays]:
+    advance, retune = (_over_chains(f, len(chains) == 1) for f in (chain.advance, chain.retune))
+    part, states = jax.device_put((part, jax.tree.map(lambda x: x[chains], trace.states)), device)
+    warmup, draws, diagnostics, kept = schedule.warmup_strides, [], [], []
+    for stride in range(trace.strides, until):
+        if stride < min(4, max(warmup, 1)) or (stride < 0.8 * warmup and stride % 3 == 0):
+            states = retune(_keys(schedule, part, chains, stride, 1), part, states)
+        adaptation = np.float64(stride < warmup) * 0.8 / (1 + stride) ** 0.6
+        states, record = advance(_keys(schedule, part, chains, stride, 2), part, states, adaptation)
+        if stride >= warmup:
+            draws.append(jax.device_get(record[0]))
+            diagnostics.append(jax.device_get(record[1]._asdict()))
+            if (stride + 1 - warmup) % _keep_every(schedule, until) == 0:
+                kept.append(jax.tree.map(_compact, states.values))
+    return jax.device_get(states), *(_concatenate(x, 1) for x in (draws, diagnostics, kept))
+
+
+def _compact(values: Array) -> np.ndarray:
+    """A state's value as one draw, with whole fields in single precision."""
+    return np.asarray(values, jnp.float32 if values.ndim > 2 else None)[:, None]
+
+
+def _keep_every(schedule: Schedule, strides: int) -> int:
+    """The widest spacing, a power of two, that still leaves enough states."""
+    return 2 ** max(
+        (max(strides - schedule.warmup_strides, 0) // schedule.keep).bit_length() - 1, 0
+    )
+
+
+def _extended(schedule: Schedule, trace: Trace, until: int, groups: list[tuple]) -> Trace:
+    states, draws, diagnostics, kept = (_concatenate(list(x), 0) for x in zip(*groups, strict=True))
+    spacing = _keep_every(schedule, until)
+    fresh = np.arange(trace.strides, until) + 1 - schedule.warmup_strides
+    still = trace.kept_at % spacing == 0
+    earlier = trace.kept if still.all() else {name: x[:, still] for name, x in trace.kept.items()}
+    return Trace(
+        until,
+        states,
+        _concatenate([trace.draws, draws], 1),
+        _concatenate([trace.diagnostics, diagnostics], 1),
+        _concatenate([earlier, kept], 1),
+        np.concatenate([trace.kept_at[still], fresh[(fresh > 0) & (fresh % spacing == 0)]]),
+    )
+
+
+def extend(
+    parts: dict[str, Any], schedule: Schedule, traces: dict[str, Trace], draws: dict[str, int]
+) -> Iterator[dict[str, Trace]]:
+    """Run each part until its chains have `draws`, yielding all traces after every round."""
+    groups, goals = schedule.groups(), {name: schedule.strides_for(draws[name]) for name in draws}
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(max(cores or 1, jax.local_device_count()))
+    compiled = False
+    try:
+        while ends := {
+            name: min(goal, traces[name].strides + _STRIDES_PER_ROUND)
+            for name, goal in goals.items()
+            if traces[name].strides < goal
+        }:
+            # The matrices are small: threads do more good across chains than inside LAPACK.
+            with threadpool_limits(1):
+                running = []
+                for group in groups:
+                    running.append(
+                        {
+                            name: pool.submit(
+                                _run_group, parts[name], schedule, traces[name], end, *group
+                            )
+                            for name, end in ends.items()
+                        }
+                    )
+                    if not compiled and any(trace.strides == 0 for trace in traces.values()):
+                        wait(running[0].values())  # or other threads would compile the same code
+                    compiled = True
+                traces = traces | {
+                    name: _extended(
+                        schedule, traces[name], end, [g[name].result() for g in running]
+                    )
+                    for name, end in ends.items()
+                }
+            yield traces
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,74 @@
+"""Normal tails, truncated normals and gamma draws, for the sampler's hottest loops."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import erfc, ndtri
+from jaxtyping import Array
+
+# Beyond this bound a tail's mass, times the smallest uniform, would leave single precision.
+FAR_TAIL = 9.0
+
+
+def density(x: Array) -> Array:
+    return jnp.exp(-0.5 * x**2) / math.sqrt(2 * math.pi)
+
+
+def tail(x: Array) -> Array:
+    """P(X > x)."""
+    return 0.5 * erfc(x / math.sqrt(2))
+
+
+def tail_quantile(mass: Array) -> Array:
+    """The inverse of `tail`, to 1e-11.
+
+    XLA does not vectorise logarithms in double precision, so a single-precision quantile and one
+    Newton step take half the time of `ndtri`.
+    """
+    smaller = jnp.maximum(jnp.minimum(mass, 1 - mass), jnp.where(mass < 0.5, 1e-37, 1e-17))
+    rough = -ndtri(smaller.astype(jnp.float32)).astype(mass.dtype)
+    return jnp.sign(0.5 - mass) * (rough + (tail(rough) - smaller) / density(rough))
+
+
+def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
+    return jax.random.uniform(key, shape, minval=2.0**-53)
+
+
+def normals(key: Array, shape: tuple[int, ...]) -> Array:
+    return tail_quantile(uniforms(key, shape))
+
+
+def truncated(uniform: Array, lower: Array, upper: Array) -> Array:
+    """Turn a uniform into a standard normal between the bounds, which may be equal or infinite."""
+    sign = jnp.where(-lower > upper, -1.0, 1.0)  # work in the upper tail, where masses are precise
+    near, far = jnp.minimum(sign * lower, sign * upper), jnp.maximum(sign * lower, sign * upper)
+    # Far out, the excess over the bound is exponential with the bound as its rate.
+    shift, squeeze = jnp.maximum(near - FAR_TAIL, 0), jnp.maximum(near / FAR_TAIL, 1)
+    far = jnp.where(shift > 0, FAR_TAIL + (far - near) * squeeze, far)
+    beyond = tail(far)
+    draw = tail_quantile(beyond + uniform * (tail(near - shift) - beyond))
+    draw = jnp.where(shift > 0, near + (draw - FAR_TAIL) / squeeze, draw)
+    return jnp.clip(sign * draw, lower, upper)
+
+
+def gammas(key: Array, shape: Array) -> Array:
+    """Gamma draws by Marsaglia and Tsang's rejection, all at once.
+
+    `jax.random.gamma` loops over the elements on a CPU, which is many times slower.
+    """
+    boost_key, key = jax.random.split(key)
+    centre = shape + 2 / 3  # for shape + 1, which the last line undoes
+
+    def retry(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        key, found = carry
+        key, normal_key, accept_key = jax.random.split(key, 3)
+        normal = normals(normal_key, shape.shape)
+        cube = (1 + normal / jnp.sqrt(9 * centre)) ** 3
+        bar = normal**2 / 2 + centre * (1 - cube + jnp.log(cube))
+        accepted = (cube > 0) & (uniforms(accept_key, shape.shape) < jnp.exp(bar))
+        return key, jnp.where((found == 0) & accepted, centre * cube, found)
+
+    found = jnp.where(centre > 0, 0.0, jnp.nan)  # a NaN shape must not loop for ever
+    _, found = jax.lax.while_loop(lambda carry: (carry[1] == 0).any(), retry, (key, found))
+    return found * uniforms(boost_key, shape.shape) ** (1 / shape)
