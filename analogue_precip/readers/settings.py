@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from analogue_precip.readers.tables import clean
 from analogue_precip.section import Section, StudyPaths
 
 # Coordinates stored in single precision miss a round bound by up to this much.
@@ -35,7 +36,7 @@ def _in_order(span: tuple) -> tuple:
     return span
 
 
-Text = Annotated[str, BeforeValidator(_as_text)]
+Text = Annotated[str, BeforeValidator(_as_text), AfterValidator(clean)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
 Day = Annotated[datetime.date, BeforeValidator(_as_date)]
 Span = Annotated[tuple[Day, Day], AfterValidator(_in_order)]
@@ -51,14 +52,17 @@ class Region(Section):
     lat: Annotated[tuple[Latitude, Latitude], AfterValidator(lambda ends: tuple(sorted(ends)))]
     lon: tuple[Longitude, Longitude]
 
+    @property
+    def width(self) -> float:
+        west, east = self.lon
+        return east - west if east >= west else (east - west) % 360
+
     def covers_lat(self, lat: ArrayLike, margin: float = 0.0) -> NDArray[np.bool_]:
         reach = margin + _DEGREE_TOLERANCE
         return (np.asarray(lat) >= self.lat[0] - reach) & (np.asarray(lat) <= self.lat[1] + reach)
 
     def covers_lon(self, lon: ArrayLike, margin: float = 0.0) -> NDArray[np.bool_]:
-        west, east = self.lon
-        width = east - west if east >= west else (east - west) % 360
-        return self.unwrap(lon, margin) <= west + width + margin + _DEGREE_TOLERANCE
+        return self.unwrap(lon, margin) <= self.lon[0] + self.width + margin + _DEGREE_TOLERANCE
 
     def unwrap(self, lon: ArrayLike, margin: float = 0.0) -> NDArray[np.float64]:
         """Add whole turns to longitudes so that they rise from the western edge."""
@@ -89,7 +93,9 @@ class GaugeOptions(Section):
     missing: Texts = ()
     presumed_zero: Literal["missing", "dry"] = "missing"
     ids: Texts = ()
+    exclude: Texts = ()
     region: Region | None = None
+    shift_days: dict[Text, Annotated[int, Field(ge=-3, le=3)]] = Field(default_factory=dict)
 
     @field_validator("encoding")
     @classmethod
