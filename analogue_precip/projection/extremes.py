@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scipy import special, stats
 
 BOUNDS = ("lower", "central", "upper")
+PROBABILITIES = (0.025, 0.5, 0.975)
 FEWEST_SEASONS = 3
 
-_TAILS = (0.025, 0.975)
 _RESAMPLES = 1_000
 _LARGEST_SHAPE = 0.5  # beyond it, a small sample's fit has no variance or a hard ceiling
 
@@ -38,18 +38,13 @@ class Resampled(NamedTuple):
             return 100 * (_with_interval(*ratios) - 1)
 
 
-def band(values: NDArray) -> NDArray:
-    """Each season's median over the draws, and the range that holds 95% of them."""
-    return np.quantile(values, [_TAILS[0], 0.5, _TAILS[1]], axis=0).T
-
-
 def trend(values: NDArray, years: NDArray) -> NDArray:
     """The least-squares slope of the draws' mean, in percent of that mean per decade."""
     expected = values.mean(axis=0)
     if not expected.any():
         return np.zeros(len(BOUNDS))
     line = stats.linregress(years / 10, 100 * expected / expected.mean())
-    return line.slope + line.stderr * stats.t.ppf([_TAILS[0], 0.5, _TAILS[1]], len(years) - 2)
+    return line.slope + line.stderr * stats.t.ppf(PROBABILITIES, len(years) - 2)
 
 
 def return_levels(values: NDArray, periods: Sequence[float], rng: np.random.Generator) -> Resampled:
@@ -82,7 +77,7 @@ def gev_levels(samples: NDArray, periods: Sequence[float]) -> NDArray:
 def _resampled(
     values: NDArray, statistic: Callable[[NDArray], NDArray], rng: np.random.Generator
 ) -> Resampled:
-    seasons = values.shape[1]
+    values, seasons = values.astype(float), values.shape[1]
     by_season = np.ascontiguousarray(values.T)
     picks = rng.integers(seasons, size=(_RESAMPLES, seasons))
     batches = np.array_split(picks, min(_RESAMPLES, 1 + values.size // 1_000))
@@ -107,5 +102,5 @@ def _draw_effects(values: NDArray) -> NDArray:
 
 
 def _with_interval(estimate: NDArray, replicates: NDArray) -> NDArray:
-    lower, upper = np.quantile(replicates, _TAILS, axis=0)
+    lower, _, upper = np.quantile(replicates, PROBABILITIES, axis=0)
     return np.stack([np.minimum(lower, estimate), estimate, np.maximum(upper, estimate)], axis=-1)

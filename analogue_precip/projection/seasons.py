@@ -9,8 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from analogue_precip.calendars import day_numbers
+
 DURATIONS = (1, 3, 5)
-TIME_UNITS = "days since 1950-01-01"
+TIME_UNITS = "days since 1970-01-01"  # as day_numbers counts
 WHOLE_SHARE = 0.9  # of its days, for a season's maximum to count
 
 
@@ -18,13 +20,6 @@ def calendar_of(days: pd.Index) -> str:
     """The CF name, one for each way of counting days."""
     name = days.calendar if isinstance(days, xr.CFTimeIndex) else "standard"
     return "proleptic_gregorian" if name == "standard" else name
-
-
-def day_numbers(days: pd.Index) -> NDArray[np.int64]:
-    """Whole days since the epoch of `TIME_UNITS`, in the days' own calendar."""
-    if isinstance(days, xr.CFTimeIndex):
-        return np.floor(cftime.date2num(days.to_numpy(), TIME_UNITS, days.calendar)).astype(int)
-    return (days.to_numpy().astype("datetime64[D]") - np.datetime64("1950-01-01")).astype(int)
 
 
 def first_month(months: Sequence[int]) -> int:

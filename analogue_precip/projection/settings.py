@@ -1,16 +1,16 @@
 """The `[projection]` table of a study file."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from analogue_precip.errors import InputError
 from analogue_precip.section import Section, StudyPath, StudyPaths
 
 HISTORICAL = "historical"
 
 Warming = Literal["none", "scale"]
-DEFAULT_WARMING: Warming = "scale"
-DEFAULT_PERCENT_PER_KELVIN = 7.0
 
 
 class ProjectionOptions(Section):
@@ -20,12 +20,12 @@ class ProjectionOptions(Section):
     draws: int = Field(default=100, ge=1, description="Series drawn for each scenario.")
     seed: int = Field(default=0, ge=0, description="The same seed gives the same numbers.")
     warming: Warming = Field(
-        default=DEFAULT_WARMING,
+        default="scale",
         description='"scale" takes the domain-mean warming out of the fields and scales the '
         'amounts instead; "none" uses the fields as they are.',
     )
     percent_per_kelvin: float = Field(
-        default=DEFAULT_PERCENT_PER_KELVIN,
+        default=7.0,
         ge=-20,
         le=20,
         description='Change in amounts for each kelvin, under `warming = "scale"`.',
@@ -34,6 +34,9 @@ class ProjectionOptions(Section):
         tuple[Annotated[float, Field(gt=1)], ...],
         AfterValidator(lambda periods: tuple(sorted(set(periods)))),
     ] = Field(default=(2, 5, 10, 20, 50, 100), min_length=1, description="In years.")
+    return_seasons: int = Field(
+        default=30, ge=3, description="Return levels and means use each run's last so many seasons."
+    )
     gridded_draws: int = Field(
         default=0, ge=0, description="How many of the draws are also written cell by cell."
     )
@@ -60,11 +63,19 @@ class ProjectionSettings(ProjectionOptions):
 
     @model_validator(mode="after")
     def _scenarios_have_a_baseline(self) -> Self:
-        if self.scenarios and not self.historical:
-            raise ValueError(
-                "`scenarios` needs `historical`, the same climate model's run of the past, "
-                "to remove the model's bias"
-            )
-        if HISTORICAL in self.scenarios:
-            raise ValueError(f'"{HISTORICAL}" names the baseline; give the scenario another name')
+        check_scenarios(self.scenarios, has_historical=bool(self.historical))
         return self
+
+
+def check_scenarios(names: Collection[str], *, has_historical: bool) -> None:
+    if names and not has_historical:
+        raise InputError(
+            "`scenarios` needs `historical`, the same climate model's run of the past, to remove "
+            "the model's bias. Add it."
+        )
+    folded = [HISTORICAL, *(name.casefold() for name in names)]
+    if len(set(folded)) < len(folded):
+        raise InputError(
+            f'Each scenario needs a name of its own, whatever the letter case, and "{HISTORICAL}" '
+            f"is the baseline's. Rename one of: {', '.join(names)}."
+        )

@@ -1,0 +1,192 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.projection.basins import read_basins
+from analogue_precip.projection.pieces import Job
+from analogue_precip.projection.run import project_study
+
+
+def volumes(folder):
+    return xr.load_dataset(folder / "basins.nc").volume
+
+
+def shifted(fields, **shifts):
+    moved = {name: fields[name].astype(float) + by for name, by in shifts.items()}
+    return fields.assign({name: moved[name].assign_attrs(fields[name].attrs) for name in moved})
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """Lists the pieces computed, and interrupts once `drawn.stop_after` of them are."""
+
+    class Drawn(list):
+        stop_after = None
+
+    def piece(job, driver, draw):
+        if len(seen) == seen.stop_after:
+            raise KeyboardInterrupt
+        seen.append(draw)
+        return compute(job, driver, draw)
+
+    seen, compute = Drawn(), Job.piece
+    monkeypatch.setattr(Job, "piece", piece)
+    return seen
+
+
+def interrupt(project_small, out, drawn, pieces):
+    drawn.stop_after = pieces
+    with pytest.raises(KeyboardInterrupt):
+        project_small(out)
+    assert not (out / "projection.nc").exists()
+    drawn.stop_after = None
+    drawn.clear()
+
+
+def test_an_interrupted_projection_continues_to_the_same_numbers(
+    project_small, projected, tmp_path, drawn
+):
+    interrupt(project_small, tmp_path, drawn, pieces=5)
+    next((tmp_path / "pieces").iterdir()).write_bytes(b"spoilt")
+    project_small(tmp_path)
+    assert len(drawn) == 8 - 5 + 1
+    xr.testing.assert_identical(volumes(tmp_path), volumes(projected))
+    assert not (tmp_path / "pieces").exists()
+
+
+@pytest.mark.parametrize("changed", ["seed", "basins", "fields"])
+def test_pieces_of_other_inputs_are_not_reused(
+    project_small, small_study, climate, tmp_path, drawn, changed
+):
+    interrupt(project_small, tmp_path, drawn, pieces=7)
+    basins = read_basins(small_study.projection.basins)
+    change, redone = {
+        "seed": ({"seed": 1}, 8),
+        "basins": ({"basins": dict(reversed(basins.items()))}, 8),
+        "fields": ({"scenarios": {"warm": shifted(climate["warm"], psl=100)}}, 4),
+    }[changed]
+    project_small(tmp_path, **change)
+    assert len(drawn) == redone
+
+
+def test_a_bias_in_both_runs_changes_nothing(project_small, projected, climate, tmp_path):
+    historical, warm = (shifted(run, psl=900, ta850=-4, hus850=1e-3) for run in climate.values())
+    project_small(tmp_path, historical=historical, scenarios={"warm": warm})
+    np.testing.assert_allclose(volumes(tmp_path), volumes(projected), rtol=1e-3, atol=1e3)
+
+
+def test_a_shift_in_the_scenario_alone_comes_through(project_small, climate, tmp_path):
+    scenarios = {
+        "low": shifted(climate["historical"], psl=-600),
+        "high": shifted(climate["historical"], psl=600),
+    }
+    change = project_small(tmp_path, scenarios=scenarios, warming="none").mean_change
+    assert (change.sel(scenario="low", bound="central") > 20).all()
+    assert (change.sel(scenario="high", bound="central") < -20).all()
+
+
+def test_pure_warming_scales_amounts_by_the_stated_rate(project_small, climate, tmp_path):
+    def under(kelvin):
+        out, fields = tmp_path / str(kelvin), shifted(climate["historical"], ta850=kelvin)
+        summary = project_small(
+            out, scenarios={"warm": fields}, warming="scale", percent_per_kelvin=5
+        )
+        return volumes(out).sel(scenario="warm"), summary
+
+    (unwarmed, _), (warmed, summary) = under(0), under(4)
+    np.testing.assert_allclose(warmed, 1.05**4 * unwarmed, rtol=1e-3, atol=1e3)
+    np.testing.assert_allclose(summary.warming.sel(scenario="warm"), 4, atol=1e-4)
+    assert "5% per kelvin" in summary.warming_description
+
+
+def test_a_future_outside_the_library_is_reported(project_small, climate, tmp_path):
+    alien = {"alien": shifted(climate["historical"], psl=20_000, ta850=60)}
+    with pytest.warns(AnalogueWarning, match="alien, 100% of the days"):
+        project_small(tmp_path, scenarios=alien, warming="none")
+    shares = pd.read_csv(tmp_path / "novel_days.csv").groupby("scenario").novel_share.mean()
+    assert shares["alien"] == 1 and shares["historical"] < 0.5
+    assert np.isfinite(volumes(tmp_path)).all()
+
+
+def test_draws_are_dealt_to_members(project_small, projected, climate, tmp_path):
+    members = xr.concat(
+        [climate["warm"], shifted(climate["warm"], psl=-800)], pd.Index(["r1", "r2"], name="member")
+    )
+    project_small(tmp_path, scenarios={"warm": members})
+    ensemble, lone = (volumes(out).sel(scenario="warm") for out in (tmp_path, projected))
+    assert ensemble.member.values.tolist() == ["r1", "r2", "r1", "r2"]
+    np.testing.assert_allclose(ensemble[::2], lone[::2], rtol=1e-3, atol=1e3)
+    assert ensemble[1::2].mean() > 1.2 * lone[1::2].mean()
+    with pytest.warns(AnalogueWarning, match="2 members but 1 draws"):
+        project_small(tmp_path, scenarios={"warm": members}, draws=1)
+
+
+def test_a_360_day_calendar_is_kept_and_not_mixed(project_small, climate, tmp_path):
+    past, warm = (run.convert_calendar("360_day", align_on="date") for run in climate.values())
+    project_small(tmp_path, historical=past, scenarios={"warm": warm}, draws=1)
+    assert volumes(tmp_path).time.dt.calendar == "360_day"
+    with pytest.raises(InputError, match="calendar 360_day"):
+        project_small(tmp_path, scenarios={"warm": warm})
+
+
+def test_a_study_without_scenarios_projects_its_test_period(small_study, small_fit, tmp_path):
+    settings = small_study.projection.model_copy(update={"historical": [], "scenarios": {}})
+    study = small_study.model_copy(update={"projection": settings})
+    with pytest.warns(AnalogueWarning, match="has 2 whole seasons"):
+        summary = project_study(study, small_fit, tmp_path, draws=2, progress=False)
+    assert (summary.driver, summary.warming_treatment) == ("reanalysis", "none")
+    assert summary.scenario.values.tolist() == ["historical"]
+    np.testing.assert_array_equal(volumes(tmp_path).time, small_study.read_gauges("test").time)
+
+
+def test_elevation_reaches_the_draws(project_small, projected, small_fit, tmp_path):
+    degrees = np.linspace(-10, 10, 50)
+    place = {"lat": small_fit.plane.lat + degrees, "lon": small_fit.plane.lon + degrees}
+    summary = project_small(tmp_path, elevation=xr.DataArray(1500.0, place, ["lat", "lon"]))
+    assert (summary.elevation.values[summary.inside.values] == 1500).all()
+    assert not volumes(tmp_path).equals(volumes(projected))
+
+
+def test_names_stay_text_and_in_their_folder(project_small, small_study, climate, tmp_path):
+    basins = dict(
+        zip(["date", "=1+1"], read_basins(small_study.projection.basins).values(), strict=True)
+    )
+    out = tmp_path / "out"
+    project_small(out, basins=basins, scenarios={"../up": climate["warm"]}, draws=1)
+    assert list(tmp_path.iterdir()) == [out]
+    assert [list(pd.read_csv(file))[-1] for file in out.glob("basin_mean_*")] == ["'=1+1"] * 2
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"grid_km": 0.1}, "would fit"),
+        ({"draws": 0}, "draws = 0"),
+        ({"draws": 10**7}, "more than the limit"),
+        ({"warmth": "none"}, "The options are"),
+        ({"historical": None}, "needs `historical`"),
+        ({"scenarios": {"Historical": "any.nc"}}, "a name of its own"),
+        ({"period": ("2005-01-01", "2006-12-31")}, "chooses real days"),
+        ({"historical": None, "scenarios": {}, "period": ("2005-03-01", "2005-04-01")}, "No day"),
+        (
+            {"historical": None, "scenarios": {}, "period": ("2006-01-01", "2005-01-01")},
+            "after the end",
+        ),
+    ],
+)
+def test_bad_input_is_refused_before_any_draw(project_small, tmp_path, drawn, change, message):
+    with pytest.raises(InputError, match=message):
+        project_small(tmp_path, **change)
+    assert not drawn
+
+
+def test_a_scenario_that_lacks_a_variable_or_the_domain_is_refused_before_any_draw(
+    project_small, climate, tmp_path, drawn
+):
+    with pytest.raises(InputError, match="hus850"):
+        project_small(tmp_path, scenarios={"warm": climate["warm"].drop_vars("hus850")})
+    with pytest.raises(InputError, match="do not cover"):
+        project_small(tmp_path, scenarios={"warm": climate["warm"].isel(lat=[0, 1])})
+    assert not drawn
