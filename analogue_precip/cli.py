@@ -93,7 +93,7 @@ def fit(
     warmup: Annotated[int | None, Option(metavar="N", min=0, help="Warm-up iterations.")] = None,
     samples: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Draws a chain. Without it, sample until converged."),
+        Option(metavar="N", min=4, help="Draws a chain. Without it, sample until converged."),
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", min=0, help="Seed of the sampler.")] = None,
     resume: Annotated[bool, Option("--resume", help="Continue from the checkpoint.")] = False,

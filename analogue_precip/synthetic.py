@@ -44,7 +44,7 @@ class _Size:
     settings: str
 
 
-_DEMO = _Size(30, 4, (10, 11, 12), 10, 5, 20, 10, "")
+_DEMO = _Size(30, 4, (10, 11, 12), 10, 5, 20, 10, 'elevation = "terrain.nc"\n')
 _SMALL = _Size(12, 2, (10, 11), 4, 2, 5, 30, "\n[sampler]\nchains = 2\nwarmup = 40\nsamples = 40\n")
 
 _FILES = (
@@ -55,6 +55,7 @@ _FILES = (
     "gcm_historical.nc",
     "gcm_warm.nc",
     "basins.geojson",
+    "terrain.nc",
 )
 HEADING = "# A study of synthetic data. Copy it, and point it at your own files.\n"
 _STUDY = """\
@@ -102,6 +103,7 @@ def write_demo_study(folder: str | Path, *, small: bool = False, seed: int = 0) 
     _fields(rng, weather, spacing=2.5).to_netcdf(folder / "reanalysis.nc")
     for name, year, warming in (("historical", FIRST_YEAR, 0.0), ("warm", WARM_YEAR, WARMING_K)):
         _climate_run(rng, year, size, warming).to_netcdf(folder / f"gcm_{name}.nc")
+    _terrain().to_netcdf(folder / "terrain.nc")
     (folder / "basins.geojson").write_text(json.dumps(_basins()))
 
     first_test = FIRST_YEAR + size.train_years
@@ -123,6 +125,13 @@ def _ridge(east: Floats, north: Floats) -> tuple[Floats, Floats]:
     across = (east + 0.08 - 0.15 * north) / 0.35
     height = np.exp(-(across**2) / 2 - (north / 1.2) ** 2)
     return 30 + 1300 * height, -1.65 * across * height
+
+
+def _terrain() -> xr.DataArray:
+    steps = np.linspace(-1.5, 1.5, 91)
+    coords = {"lat": CENTRE_LAT + HALF_HEIGHT * steps, "lon": CENTRE_LON + HALF_WIDTH * steps}
+    height = _ridge(steps, steps[:, None])[0]
+    return xr.DataArray(height, coords, name="elevation", attrs={"units": "m"})
 
 
 def _stations(rng: Generator, count: int) -> pd.DataFrame:

@@ -1,0 +1,29 @@
+"""The report's figures. Each function draws on the axes that it is given, and returns them.
+
+Without axes it makes a figure of its own.
+"""
+
+from analogue_precip.plots.analogues import analogue_fields
+from analogue_precip.plots.basins import novel_days, return_levels, season_maxima
+from analogue_precip.plots.chains import ranks, traces
+from analogue_precip.plots.checks import calibration, chi, coverage, madogram, quantiles, skill
+from analogue_precip.plots.maps import change_map, day_maps, network_map, percentile_map
+
+__all__ = [
+    "analogue_fields",
+    "calibration",
+    "change_map",
+    "chi",
+    "coverage",
+    "day_maps",
+    "madogram",
+    "network_map",
+    "novel_days",
+    "percentile_map",
+    "quantiles",
+    "ranks",
+    "return_levels",
+    "season_maxima",
+    "skill",
+    "traces",
+]

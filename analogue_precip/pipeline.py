@@ -1,0 +1,100 @@
+"""From a study file to a report, redoing only the steps whose inputs have changed."""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from analogue_precip.errors import InputError
+from analogue_precip.evaluation.run import evaluate_study
+from analogue_precip.fitted import Fit, load_fit
+from analogue_precip.fitting import fit_study, is_fit_of
+from analogue_precip.ledger import OUTPUTS, Ledger, fingerprint, set_aside
+from analogue_precip.projection.run import project_study
+from analogue_precip.reporting.page import write_report
+from analogue_precip.study import Study, read_study
+from analogue_precip.synthetic import HEADING, write_demo_study
+
+
+def run(
+    study: Study | str | Path, out: str | Path, *, title: str | None = None, progress: bool = True
+) -> Path:
+    """Fit, evaluate, project and report into the folder `out`, and return the report's path.
+
+    A step is skipped if the study gives it nothing to do, and reused if its inputs and results
+    are as they were. An interrupted run continues where it stopped.
+    """
+    study = study if isinstance(study, Study) else read_study(study)
+    out = Path(out)
+
+    def say(message: object) -> None:
+        if progress:
+            print(message, file=sys.stderr, flush=True)
+
+    # Every input is fingerprinted first, so that a missing file is found before the long fit.
+    data = fingerprint(version("analogue-precip"), study.gauges, study.atmosphere)
+    inputs = {
+        "fit": fingerprint(
+            data, study.period.months, study.period.train, study.model, study.sampler
+        ),
+        "evaluate": fingerprint(data, study.period, study.evaluation),
+        "project": fingerprint(data, study.period, study.projection),
+    }
+    ledger = Ledger.read(out)
+    ledger.title = title or _name_of(study)
+    ledger.write()
+    fit_file = out / OUTPUTS["fit"]
+
+    if fit := _current_fit(study, fit_file):
+        say("fit: reused, as its inputs have not changed")
+    else:
+        with ledger.recording("fit", inputs["fit"]) as resumable:
+            fit_study(study, fit_file, resume=resumable, progress=progress)
+        fit = load_fit(fit_file)
+    say(fit.convergence())
+
+    work = {
+        "evaluate": lambda: evaluate_study(study, {"fit": fit}, out, progress=progress),
+        "project": lambda: project_study(study, fit, out, progress=progress),
+    }
+    lacking = {
+        "evaluate": not (study.period.test or study.gauges.holdout) and "test period or holdout",
+        "project": study.projection is None and "[projection] table",
+    }
+    inputs = {step: fingerprint(inputs[step], fit_file) for step in work}
+    current = {step: ledger.keep_if_current(step, inputs[step]) for step in work}
+    for step, do in work.items():
+        if lacking[step]:
+            say(f"{step}: skipped, as the study has no {lacking[step]}")
+        elif current[step]:
+            say(f"{step}: reused, as its inputs have not changed")
+        else:
+            with ledger.recording(step, inputs[step]):
+                do()
+    return write_report(out, progress=progress)
+
+
+def demo(out: str | Path = "demo", *, progress: bool = True) -> Path:
+    """Write a synthetic study into the folder `out`, run it there, and return the report's path."""
+    study = Path(out) / "study.toml"
+    if not (study.is_file() and study.read_text(errors="replace").startswith(HEADING)):
+        write_demo_study(out)
+    return run(study, out, title="Synthetic demo", progress=progress)
+
+
+def _current_fit(study: Study, path: Path) -> Fit | None:
+    """The fit at `path` if it is this study's, whoever made it. Any other file is set aside."""
+    if not path.is_file():
+        return None
+    try:
+        fit = load_fit(path)
+    except InputError:
+        fit = None
+    if fit is not None and is_fit_of(study, fit):
+        return fit
+    set_aside(path)
+    return None
+
+
+def _name_of(study: Study) -> str:
+    path = study.path.resolve()
+    return path.parent.name if path.stem == "study" else path.stem

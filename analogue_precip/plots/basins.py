@@ -1,0 +1,102 @@
+"""Figures of a projection: each basin's extremes, and how often the weather was new."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from analogue_precip.errors import InputError
+from analogue_precip.plots.common import GREY, GUIDE, choose, colour, draw_band, one_axes, plain
+
+M3_PER_MM_KM2 = 1000
+_LONGEST_GAP = 10  # years
+
+
+def season_maxima(
+    projection: xr.Dataset, basin: str | None = None, *, duration: int = 1, ax: Axes | None = None
+) -> Axes:
+    """Each season's largest volume of `duration` days: the median draw and the 95% band."""
+    ax = _volumes(projection, "season_maximum", basin, duration, ax)
+    _label_seasons(ax, projection.season.to_numpy())
+    return ax
+
+
+def return_levels(
+    projection: xr.Dataset, basin: str | None = None, *, duration: int = 1, ax: Axes | None = None
+) -> Axes:
+    """The volume of `duration` days that is passed once in so many years, with its 95% interval."""
+    ax = _volumes(projection, "return_level", basin, duration, ax)
+    periods = projection.return_period.to_numpy()
+    ax.set(xscale="log", xlabel="Return period (years)")
+    ax.set_xticks(periods, [f"{period:g}" for period in periods])
+    ax.set_xticks([], minor=True)
+    return ax
+
+
+def novel_days(projection: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Each season's share of days that have no close analogue among the training days."""
+    if "novel_share" not in projection:
+        raise InputError("This projection has no atmospheric fields, and so no novel days.")
+    ax = one_axes(ax, (7, 3))
+    for scenario, shares, shade in _by_scenario(projection["novel_share"]):
+        ax.plot(shares.season, shares, "o-", color=shade, markersize=3, label=plain(scenario))
+    ax.axhline(projection.attrs["novel_share_limit"], label="warning level", **GUIDE)
+    ax.set(ylabel="Days with no close analogue", ylim=(0, 1.25 * ax.get_ylim()[1]))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    _label_seasons(ax, projection.season.to_numpy())
+    ax.legend(ncols=4, frameon=False, loc="upper left")
+    return ax
+
+
+def _volumes(
+    projection: xr.Dataset, variable: str, basin: str | None, duration: int, ax: Axes | None
+) -> Axes:
+    basin = choose("basin", basin, projection.basin.values)
+    duration = choose("duration", duration, projection.duration.values)
+    ax = one_axes(ax)
+    millions = projection[variable].sel(basin=basin, duration=duration) / 1e6
+    for scenario, values, shade in _by_scenario(millions):
+        draw_band(ax, values[_along(values)], values, shade, scenario)
+    ax.set(title=plain(basin), ylabel=f"{duration}-day volume (million m³)")
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    ax.yaxis.set_major_formatter("{x:,g}")
+    mm = 1e6 / M3_PER_MM_KM2 / float(projection["area"].sel(basin=basin))
+    depth = ax.secondary_yaxis("right", (partial(np.multiply, mm), partial(np.multiply, 1 / mm)))
+    depth.set_ylabel("Depth (mm)")
+    if projection.sizes["scenario"] > 1 and ax.lines:
+        ax.legend(frameon=False, loc="upper left", ncols=2)
+    return ax
+
+
+def _along(values: xr.DataArray) -> str:
+    return "season" if "season" in values.dims else "return_period"
+
+
+def _by_scenario(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray, str]]:
+    """Each run's own stretch of the values, and its colour: grey for a scenario's baseline."""
+    alone = values.sizes["scenario"] == 1
+    for position, scenario in enumerate(values.scenario.to_numpy()):
+        own = values.sel(scenario=scenario).dropna(_along(values), how="all")
+        if own.size:
+            yield scenario, own, colour(position) if position or alone else GREY
+
+
+def _label_seasons(ax: Axes, years: np.ndarray) -> None:
+    """An axis of years, on which a long gap between two runs shrinks to a marked break."""
+    gaps = np.diff(years)
+    long = gaps > _LONGEST_GAP
+    places = np.r_[0, np.cumsum(np.where(long, max(len(years) / 7, 2), gaps))]
+    years_on, places_on = (np.r_[x[0] - 1e4, x, x[-1] + 1e4] for x in (years, places))
+    there = partial(np.interp, xp=years_on, fp=places_on)
+    back = partial(np.interp, xp=places_on, fp=years_on)
+    ax.set_xscale("function", functions=(there, back))
+    step = next((step for step in (1, 2, 5, 10, 20) if places[-1] <= 6 * step), 50)
+    ax.set_xticks(ticks := years[years % step == 0], ticks.astype(str))
+    ax.set(xlabel="Year in which the season ends", xlim=(years[0] - 0.7, years[-1] + 0.7))
+    for middle in (years[:-1] + gaps / 2)[long]:
+        mark = ax.text(middle, 0, "//", transform=ax.get_xaxis_transform(), color=GREY)
+        mark.set(ha="center", va="center", backgroundcolor="white")

@@ -1,0 +1,189 @@
+"""The opening of the report: four questions, each answered in plain words from the results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from analogue_precip.fitted import Fit
+from analogue_precip.plots.basins import M3_PER_MM_KM2
+from analogue_precip.plots.common import method_name
+from analogue_precip.reporting.caveats import assumptions, faults
+from analogue_precip.reporting.results import Results
+from analogue_precip.reporting.wording import (
+    counted,
+    limits,
+    listed,
+    number,
+    sentence,
+    signed_percent,
+)
+
+Tone = Literal["good", "caution", "bad", "neutral"]
+ROUGH_R_HAT, ROUGH_ESS, ROUGH_DIVERGENT_SHARE = 1.05, 100, 0.02
+_MOST_BASINS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    verdict: str
+    tone: Tone
+    details: list[str]
+    notes: Sequence[str] = ()
+
+
+def answers(results: Results) -> Iterator[Answer]:
+    if results.fit is not None:
+        yield convergence(results.fit)
+    if results.samples:
+        yield skill(next(iter(results.samples.values())))
+    if results.projection is not None:
+        yield extremes(results.projection, results.headline_period)
+    yield trust(results)
+
+
+def convergence(fit: Fit) -> Answer:
+    found = fit.convergence()
+    question = "Did the chains converge?"
+    chains = f"The fit ran {counted(fit.sampler.chains, 'chain')} of random draws, which"
+    if found.converged:
+        return Answer(question, "Yes.", "good", [f"{chains} agree."], [str(found)])
+    if _usable(fit):
+        detail = (
+            f"{chains} roughly agree but miss a target. A longer run may move the figures a little."
+        )
+        return Answer(question, "Nearly.", "caution", [detail], [str(found)])
+    return Answer(question, "No.", "bad", [f"{chains} have not settled."], [str(found)])
+
+
+def _usable(fit: Fit) -> bool:
+    found = fit.convergence()
+    return found.converged or (
+        found.max_r_hat <= ROUGH_R_HAT
+        and found.min_ess >= ROUGH_ESS
+        and found.divergent_share < ROUGH_DIVERGENT_SHARE
+    )
+
+
+def skill(sample: xr.Dataset) -> Answer:
+    """Judges the first fit, on each score, against whichever baseline does best on it."""
+    name = sample.model.to_numpy()[0]
+    baselines = sample["scores"].sel(bound="estimate", model=sample.role == "baseline", drop=True)
+    best = baselines.dropna("score").idxmin("model")
+    against = sample["difference"].sel(model=name, drop=True).sel(reference=best, score=best.score)
+    wins = int((against.sel(bound="high") < 0).sum())
+    losses = int((against.sel(bound="low") > 0).sum())
+    total = best.size
+
+    verdict, tone = _standing(wins, losses, total)
+    rivals = dict.fromkeys([best.sel(score="crps").item(), "climatology"])
+    ratios = sample["ratio"].sel(model=name, score="crps", bound="estimate")
+    gains = [
+        f"{_gain(float(ratios.sel(reference=rival)))} {method_name(rival)}" for rival in rivals
+    ]
+    tally = {"clearly better": wins, "clearly worse": losses, "level": total - wins - losses}
+    outcomes = [f"{word} on {'all' if n == total else n}" for word, n in tally.items() if n]
+    details = [
+        f"On {counted(sample.attrs['days'], 'day')} of readings that it had not seen, the error "
+        f"(CRPS) of {method_name(name)} at a gauge was {listed(gains)}.",
+        f"Against the best baseline on each of {total} scores, it is {listed(outcomes)}.",
+    ]
+    return Answer("Does it beat the usual methods?", verdict, tone, details)
+
+
+def _standing(wins: int, losses: int, total: int) -> tuple[str, Tone]:
+    if wins and losses:
+        return "On some scores, and it loses on others.", "caution"
+    if losses:
+        return (
+            ("No.", "bad") if losses > total / 2 else ("No, it trails on some scores.", "caution")
+        )
+    if wins:
+        return "Yes." if wins > total / 2 else "On some scores, and it loses on none.", "good"
+    return "It is level with the best of them.", "neutral"
+
+
+def _gain(ratio: float) -> str:
+    percent = round(100 * (ratio - 1)) if np.isfinite(ratio) else 0
+    side = "higher" if percent > 0 else "lower"
+    return f"{abs(percent)}% {side} than that of" if percent else "the same as that of"
+
+
+def extremes(projection: xr.Dataset, period: float) -> Answer:
+    at = projection.sel(duration=1, return_period=period)
+    event = f"the one-day rain that comes once in {period:g} years"
+    scenarios = at.scenario.to_numpy()[1:]
+    question = (
+        "How do basin extremes change?" if len(scenarios) else "How large are basin extremes?"
+    )
+    changes = at["return_level_change"].sel(scenario=scenarios)
+    depths = (at["return_level"] / at["area"] / M3_PER_MM_KM2).isel(scenario=0)
+    if (changes if len(scenarios) else depths).isnull().all():
+        detail = "Return levels need at least three whole seasons with rain in each run."
+        return Answer(question, "There are too few seasons to say.", "caution", [detail])
+
+    if not len(scenarios):
+        span = _span([number(depth, 2) for depth in _ends(depths)])
+        detail = "The study has no climate scenario, so this describes its own period."
+        verdict = sentence(f"{event} is {span} mm, averaged over a basin")
+        return Answer(question, verdict, "neutral", [*_by_basin(depths, _millimetres), detail])
+    verdicts = [
+        f"In the scenario “{name}”, {event} {_direction(changes.sel(scenario=name))}."
+        for name in scenarios
+    ]
+    details = [
+        f"{name}, {line}" if len(scenarios) > 1 else line
+        for name in scenarios
+        for line in _by_basin(changes.sel(scenario=name), signed_percent)
+    ]
+    return Answer(question, " ".join(verdicts), "neutral", details)
+
+
+def _direction(change: xr.DataArray) -> str:
+    basins = change.sizes["basin"]
+    rises = int((change.sel(bound="lower") > 0).sum())
+    falls = int((change.sel(bound="upper") < 0).sum())
+    if change.isnull().all():
+        return "cannot be estimated"
+    if basins in (rises, falls):
+        span = _span([f"{size:.0f}%" for size in _ends(abs(change))])
+        return f"{'grows' if rises else 'shrinks'} by {span}"
+    if not rises and not falls:
+        return "shows no clear change"
+    moves = {"grows": rises, "shrinks": falls}
+    clear = listed(f"{verb} in {count}" for verb, count in moves.items() if count)
+    return f"clearly {clear} of the {basins} basins"
+
+
+def _ends(values: xr.DataArray) -> tuple[float, float]:
+    central = values.sel(bound="central")
+    return float(central.min()), float(central.max())
+
+
+def _span(ends: list[str]) -> str:
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _millimetres(depth: float) -> str:
+    return f"{number(depth, 2)} mm"
+
+
+def _by_basin(values: xr.DataArray, say: Callable[[float], str]) -> Iterator[str]:
+    for basin in values.basin.to_numpy()[:_MOST_BASINS_NAMED]:
+        estimate, low, high = map(say, limits(values.sel(basin=basin)))
+        yield f"{basin}: {estimate} (95% interval {low} to {high})."
+    if (others := values.sizes["basin"] - _MOST_BASINS_NAMED) > 0:
+        yield f"The table further down has {counted(others, 'smaller basin')} too."
+
+
+def trust(results: Results) -> Answer:
+    question = "How far can this be trusted?"
+    found, taken = list(faults(results)), list(assumptions(results))
+    if results.fit is not None and not _usable(results.fit):
+        return Answer(question, "Only as a first look.", "bad", found, taken)
+    if found:
+        return Answer(question, "With care.", "caution", found, taken)
+    return Answer(question, "The checks found no fault.", "good", [], taken)

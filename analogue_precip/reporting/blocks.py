@@ -1,0 +1,84 @@
+"""The pieces that a report is made of."""
+
+import base64
+import io
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from analogue_precip.plots.common import GREY, INK, AxesGrid
+
+WIDTH_INCHES = 9.6
+PIXELS_PER_INCH = 100  # on the page; the image has more, for fine screens and print
+STYLE = {
+    "font.size": 9.5,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e9ecef",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.06,
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    source: str
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A value, with its interval or another note beneath."""
+
+    text: str
+    note: str = ""
+    best: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    header: list[str]
+    rows: list[tuple[str, list[Cell]]]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Chapter:
+    title: str
+    blocks: list[Picture | Table] = field(default_factory=list)
+
+
+def picture(
+    title: str,
+    caption: str,
+    draw: Callable[[AxesGrid], object],
+    *,
+    shape: tuple[int, int] = (1, 1),
+    row_inches: float = 3.4,
+    width: float = WIDTH_INCHES,
+) -> Picture:
+    """Call `draw` on a grid of new axes, and keep the figure as an image inside the page."""
+    figure = Figure((width, shape[0] * row_inches), layout="constrained")
+    draw(figure.subplots(*shape, squeeze=False))
+    image, dpi = io.BytesIO(), 160
+    figure.savefig(image, format="png", dpi=dpi, bbox_inches="tight", metadata={"Software": None})
+    pixels = Image.open(image).size
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return Picture(title, caption, source, *(side * PIXELS_PER_INCH // dpi for side in pixels))

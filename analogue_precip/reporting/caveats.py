@@ -1,0 +1,86 @@
+"""Reasons to doubt the results: faults that the checks found, and what was simply assumed."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from analogue_precip.reporting.results import Results
+from analogue_precip.reporting.wording import counted, listed
+
+NOMINAL = 0.9
+COVERAGE_TOLERANCE = 0.05
+BIAS_TOLERANCE = 0.15
+_CHECKED_INDICES = {
+    "mean": "mean rain",
+    "r01": "the number of wet days",
+    "rx1day": "a season's wettest day",
+    "rx5day": "a season's wettest five days",
+}
+
+
+def faults(results: Results) -> Iterator[str]:
+    if results.fit is None:
+        yield "The folder holds no fit.nc, so convergence was not checked here."
+    elif not results.fit.convergence().converged:
+        yield "The chains missed their targets. Sample for longer before relying on a figure."
+    if not results.samples:
+        yield "The model has not been tested on readings that it had not seen."
+    else:
+        yield from _misfits(next(iter(results.samples.values())))
+    if results.projection is not None and "novel_share" in results.projection:
+        yield from _novelty(results.projection)
+
+
+def _novelty(projection: xr.Dataset) -> Iterator[str]:
+    for name, by_season in projection["novel_share"].to_pandas().iterrows():
+        shares = by_season.dropna()
+        worst = shares.rolling(min(10, len(shares))).mean().max()
+        if worst > projection.attrs["novel_share_limit"]:
+            yield (
+                f"In the run “{name}”, up to {worst:.0%} of a decade's days have no close analogue "
+                "among the training days. Rain on those days is an extrapolation."
+            )
+
+
+def _misfits(sample: xr.Dataset) -> Iterator[str]:
+    method = sample.isel(model=0)
+    covered = float(method["coverage"].sel(nominal=NOMINAL))
+    if abs(covered - NOMINAL) > COVERAGE_TOLERANCE:
+        yield (
+            f"The model's {NOMINAL:.0%} intervals held {covered:.0%} of unseen readings, so they "
+            f"are too {'narrow' if covered < NOMINAL else 'wide'}."
+        )
+    observed = method["observed_indices"]
+    biases = method["indices"].sel(bound="estimate") / observed.where(observed > 0) - 1
+    errors = [
+        f"{label} {abs(bias):.0%} too {'high' if bias > 0 else 'low'}"
+        for index, label in _CHECKED_INDICES.items()
+        if abs(bias := float(biases.sel(index=index))) > BIAS_TOLERANCE
+    ]
+    if errors:
+        yield f"Against unseen readings, the model puts {listed(errors)}."
+    rivals = sample.model[sample.role == "baseline"].to_numpy()
+    gaps = sample["difference"].isel(model=0).sel(reference=rivals, score="crps", bound="low")
+    if (gaps > 0).any():
+        yield "A simpler method had a clearly smaller error at the gauges."
+
+
+def assumptions(results: Results) -> Iterator[str]:
+    fit, projection = results.fit, results.projection
+    if fit is not None:
+        years = fit.gauges.sizes["time"] / (365.25 * len(fit.months) / 12)
+        yield (
+            f"The model learned from {counted(max(round(years), 1), 'season')} of readings. "
+            "What it says of rarer storms rests on the shape of its tail."
+        )
+        if fit.eofs is None:
+            yield "With no atmospheric fields, it draws typical weather, not a given day's."
+    if projection is None:
+        return
+    if projection.sizes["scenario"] > 1:
+        yield projection.attrs["warming_description"]
+        yield (
+            "The intervals leave out the choice of climate model and of that treatment, and take "
+            "today's link between weather and rain to hold."
+        )
+    yield "Basin figures are rain, not river flow, and count only storms of the fitted months."

@@ -1,0 +1,215 @@
+"""The report's chapters. Each yields the figures and tables that the results allow."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from analogue_precip import plots
+from analogue_precip.fitted import Fit
+from analogue_precip.plots.chains import SLOWEST
+from analogue_precip.plots.checks import SERIES
+from analogue_precip.plots.common import AxesGrid
+from analogue_precip.plots.maps import map_spacing
+from analogue_precip.prediction import predict
+from analogue_precip.reporting import tables
+from analogue_precip.reporting.blocks import WIDTH_INCHES, Picture, Table, picture
+from analogue_precip.reporting.results import Results
+
+Blocks = Iterator[Picture | Table]
+Panel = Callable[..., object]
+
+MOST_BASINS_DRAWN = 12
+_MAP_DAYS = 15_000  # drawn for a map of the 99th percentile
+_BASELINES = {
+    "climatology": "Climatology draws training days of the same time of year.",
+    "analogues": "Nearest analogues draws the training days whose atmosphere was most alike.",
+    "GLM": "The GLM regresses each gauge on the atmosphere.",
+}
+
+
+def basins(results: Results) -> Blocks:
+    if (projection := results.projection) is None:
+        return
+    names = projection.basin.to_numpy()[:MOST_BASINS_DRAWN]
+    cut = f" Only the {len(names)} largest basins are drawn." * (len(names) < projection.basin.size)
+    yield tables.levels(projection, results.headline_period)
+    if projection["return_level"].notnull().any():
+        yield _panels(
+            "Return levels",
+            "The one-day volume of rain that is passed once in so many years, with its 95% "
+            f"interval. The right axis gives the same as a depth over the basin.{cut}",
+            [partial(plots.return_levels, projection, name) for name in names],
+        )
+    if projection["season_maximum"].notnull().any():
+        yield _panels(
+            "Each season's wettest day",
+            f"The line is the median draw, and the band holds 95% of the draws.{cut}",
+            [partial(plots.season_maxima, projection, name) for name in names],
+        )
+    scenarios = projection.scenario.to_numpy()
+    yield _panels(
+        "Where heavy rain falls",
+        "The daily rain that is passed on one day in a hundred, dry days counted.",
+        [partial(plots.percentile_map, projection)]
+        + [partial(plots.change_map, projection, name) for name in scenarios[1:]],
+        row_inches=_map_inches(projection, 3.4),
+    )
+    if "novel_share" in projection:
+        yield _panels(
+            "Weather that the model has not seen",
+            "The model draws a day's rain from training days with a similar atmosphere. The more "
+            "days lack such an analogue, the less the projection can be trusted.",
+            [partial(plots.novel_days, projection)],
+            row_inches=2.8,
+            panel_inches=WIDTH_INCHES,
+        )
+    if projection["trend"].notnull().any():
+        yield tables.trends(projection)
+
+
+def skill(results: Results) -> Blocks:
+    for position, (name, sample) in enumerate(results.samples.items()):
+        if position == 0 and results.evaluation is not None:
+            yield _panels(
+                "Skill beside the usual methods",
+                "Further left is better, and bars are 95% intervals. "
+                + " ".join(_BASELINES[name] for name in sample.model.values if name in _BASELINES),
+                [partial(plots.skill, results.evaluation, sample=name)],
+                row_inches=2.4 + 0.55 * sample.sizes["model"],
+                panel_inches=WIDTH_INCHES,
+            )
+        yield tables.scores(sample)
+
+
+def realism(results: Results) -> Blocks:
+    if (evaluation := results.evaluation) is None:
+        return
+    name, sample = next(iter(results.samples.items()))
+
+    def of(plot: Callable[..., object], **options: object) -> Panel:
+        return partial(plot, evaluation, sample=name, **options)
+
+    yield _panels(
+        "Is the stated uncertainty right?",
+        "Left: where each unseen reading fell among the draws. Flat is right; a U shape means "
+        "too little spread, and a slope means bias. Right: on the dashed line, intervals hold as "
+        "many readings as they claim.",
+        [of(plots.calibration), of(plots.coverage)],
+    )
+    yield _panels(
+        "Are the amounts right?",
+        "Quantiles of the draws against those of the readings, with the band that holds 95% of "
+        "the draws. Above the dashed line the model is too wet.",
+        [of(plots.quantiles, series=series) for series in SERIES],
+        columns=3,
+        row_inches=3.2,
+    )
+    if "madogram" in sample:
+        yield _panels(
+            "Do extremes strike together as they should?",
+            "Left: how unlike two gauges' monthly maxima are; 0 is lockstep. Right: the chance of "
+            "heavy rain at one gauge when another has it. Observed dots should lie in the model's "
+            "95% band.",
+            [of(plots.madogram), of(plots.chi)],
+        )
+    yield tables.indices(sample)
+
+
+def workings(results: Results) -> Blocks:
+    if (fit := results.fit) is None:
+        return
+    maps = [partial(plots.network_map, fit, results.projection)]
+    title, caption = "Gauges and basins", "The model is fitted to the gauges drawn as dots."
+    caption += " Triangles are held out to test it." * bool(fit.stations.held_out.any())
+    if results.projection is None:
+        maps.append(partial(plots.percentile_map, _gridded_draws(fit), gauges=fit.gauges))
+        title = "The gauges, and where heavy rain falls"
+        caption += (
+            " The coloured map gives the daily rain passed on one training day in a hundred, as "
+            "the model draws it (cells) and as the gauges saw it (dots)."
+        )
+    yield _panels(
+        title, caption, maps, row_inches=_map_inches(fit.stations, 3.8 + 1.6 * (len(maps) == 1))
+    )
+    if fit.eofs is not None:
+        reference = fit.eofs.reference
+        yield picture(
+            "A day and its analogues",
+            "The atmosphere of one wet day, and of the two training days most like it, as the "
+            "model sees them: rebuilt from the leading patterns (EOFs). The dot marks the gauges.",
+            lambda axes: plots.analogue_fields(fit, axes=axes),
+            shape=(len(reference.data_vars), 3),
+            row_inches=_map_inches(reference, 2.5) - 0.4,
+        )
+    yield picture(
+        "Rain between the gauges",
+        "One wet day's readings, and the rain that the model draws on a grid given them. Grey is "
+        "dry. A single draw is patchy, like real rain; the mean of many is smooth.",
+        lambda axes: plots.day_maps(fit, axes=axes),
+        shape=(2, 2),
+        row_inches=_map_inches(fit.stations, 3.4),
+    )
+
+
+def sampling(results: Results) -> Blocks:
+    if (fit := results.fit) is None:
+        return
+    layout = partial(picture, shape=(SLOWEST // 2, 2), row_inches=1.9)
+    yield layout(
+        "Traces of the slowest parameters",
+        "Each colour is one chain. Converged chains overlap, and do not drift.",
+        lambda axes: plots.traces(fit, axes=axes),
+    )
+    if fit.posterior.sizes["chain"] > 1:
+        yield layout(
+            "Ranks of the slowest parameters",
+            "Where each chain's draws rank among all chains'. Chains that agree stay level.",
+            lambda axes: plots.ranks(fit, axes=axes),
+        )
+    yield tables.parameters(fit)
+
+
+CHAPTERS = {
+    "Rain over the basins": basins,
+    "Skill": skill,
+    "Realism": realism,
+    "How the model works": workings,
+    "Sampling": sampling,
+}
+
+
+def _panels(
+    title: str,
+    caption: str,
+    panels: Sequence[Panel],
+    *,
+    columns: int = 2,
+    row_inches: float = 3.3,
+    panel_inches: float = 6.5,
+) -> Picture:
+    def draw(axes: AxesGrid) -> None:
+        for ax in axes.flat[len(panels) :]:
+            ax.remove()
+        for panel, ax in zip(panels, axes.flat, strict=False):
+            panel(ax=ax)
+
+    columns = min(columns, len(panels))
+    shape = math.ceil(len(panels) / columns), columns
+    width = min(columns * panel_inches, WIDTH_INCHES)
+    return picture(title, caption, draw, shape=shape, row_inches=row_inches, width=width)
+
+
+def _map_inches(places: xr.Dataset, width: float) -> float:
+    """The height of a row of maps of these places, labels included."""
+    lon, lat = np.unwrap(places.lon.to_numpy().ravel(), period=360), places.lat.to_numpy()
+    aspect = (np.ptp(lat) + 0.01) / (np.ptp(lon) * np.cos(np.radians(lat.mean())) + 0.01)
+    return 0.7 + width * float(np.clip(aspect, 0.4, 1.15))
+
+
+def _gridded_draws(fit: Fit) -> xr.DataArray:
+    days = fit.gauges.time.to_index()
+    draws = math.ceil(_MAP_DAYS / len(days))
+    return predict(fit, days[0], days[-1], grid_km=map_spacing(fit), draws=draws)

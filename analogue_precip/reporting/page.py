@@ -1,0 +1,73 @@
+"""Write the report: one page that needs no other file and no network."""
+
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+from tqdm.auto import tqdm
+
+from analogue_precip.files import atomic, check_writable
+from analogue_precip.plots.common import field_name
+from analogue_precip.reporting.answers import answers
+from analogue_precip.reporting.blocks import STYLE
+from analogue_precip.reporting.chapters import CHAPTERS
+from analogue_precip.reporting.results import Results, read_results
+from analogue_precip.reporting.wording import counted, listed, months_of
+
+FILE_NAME = "report.html"
+
+
+def write_report(folder: str | Path, *, progress: bool = True) -> Path:
+    """Write `report.html` from whichever of a fit, evaluation and projection `folder` holds."""
+    results = read_results(Path(folder))
+    path = Path(folder) / FILE_NAME
+    check_writable(path)
+    page = render(results, progress=progress)
+    with atomic(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+    return path
+
+
+def render(results: Results, *, progress: bool = False) -> str:
+    steps = tqdm(CHAPTERS.items(), "Reporting", unit="chapter", disable=not progress)
+    with matplotlib.style.context(STYLE, after_reset=True), warnings.catch_warnings():
+        # The tables still spell a name that the figures' font cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        chapters = {title: list(chapter(results)) for title, chapter in steps}
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("report.html.j2").render(
+        title=results.title,
+        facts=_facts(results),
+        answers=list(answers(results)),
+        chapters={title: blocks for title, blocks in chapters.items() if blocks},
+        version=version("analogue-precip"),
+    )
+
+
+def _facts(results: Results) -> dict[str, str]:
+    facts = {}
+    if (fit := results.fit) is not None:
+        days = fit.gauges.time.to_index()
+        held_out = int(fit.stations.held_out.sum())
+        facts = {
+            "Gauges": f"{fit.gauges.sizes['station']:,} fitted"
+            + f", {held_out:,} held out" * bool(held_out),
+            "Season": months_of(fit.months),
+            "Training": f"{counted(len(days), 'day')}, {days[0].year} to {days[-1].year}",
+            "Fields": "None" if fit.eofs is None else listed(map(field_name, fit.eofs.names)),
+            "Preset": fit.model.preset,
+        }
+    if (projection := results.projection) is not None:
+        for name in projection.scenario.to_numpy():
+            maxima = projection["season_maximum"].sel(scenario=name)
+            if len(years := maxima.dropna("season", how="all").season.to_numpy()):
+                facts[f"Basins, {name}"] = f"{years[0]} to {years[-1]}"
+    return facts

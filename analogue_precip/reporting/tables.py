@@ -1,0 +1,133 @@
+"""The report's tables."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from analogue_precip.fitted import Fit
+from analogue_precip.plots.basins import M3_PER_MM_KM2
+from analogue_precip.plots.checks import SCORES
+from analogue_precip.plots.common import method_name
+from analogue_precip.reporting.blocks import Cell, Table
+from analogue_precip.reporting.wording import ABSENT, counted, limits, number, signed_percent
+
+_MOST_OPEN_ROWS = 12
+
+
+def levels(projection: xr.Dataset, period: float) -> Table:
+    at = projection.sel(return_period=period)
+    depths = at["return_level"] / at["area"] / M3_PER_MM_KM2
+    return _by_basin(
+        f"Mean rain, and the totals that come once in {period:g} years",
+        "Depths in mm, averaged over the basin, with 95% intervals. A scenario's row gives the "
+        "change from the historical run.",
+        ["Mean (mm/day)", *_spells(projection)],
+        lambda scenario, basin: (
+            _cells(at["mean_rain"], depths, scenario, basin, number)
+            if scenario == at.scenario[0]
+            else _cells(
+                at["mean_change"], at["return_level_change"], scenario, basin, signed_percent
+            )
+        ),
+        projection,
+    )
+
+
+def trends(projection: xr.Dataset) -> Table:
+    table = _by_basin(
+        "Trend in each season's largest volume",
+        "Change per decade within each run, with 95% intervals.",
+        _spells(projection),
+        lambda scenario, basin: [
+            _with_interval(trend, signed_percent)
+            for trend in projection["trend"].sel(scenario=scenario, basin=basin)
+        ],
+        projection,
+    )
+    return replace(table, folded=True)
+
+
+def _spells(projection: xr.Dataset) -> list[str]:
+    return [counted(days, "day") for days in projection.duration.to_numpy()]
+
+
+def _by_basin(
+    title: str,
+    caption: str,
+    columns: list[str],
+    cells: Callable[[str, str], list[Cell]],
+    projection: xr.Dataset,
+) -> Table:
+    rows = [
+        (f"{basin} ({number(area)} km²)" if not position else "", [Cell(run), *cells(run, basin)])
+        for basin, area in projection["area"].to_series().items()
+        for position, run in enumerate(projection.scenario.to_numpy())
+    ]
+    return Table(title, caption, ["Basin", "Run", *columns], rows, len(rows) > _MOST_OPEN_ROWS)
+
+
+def _cells(
+    mean: xr.DataArray, spells: xr.DataArray, scenario: str, basin: str, say: Callable[[float], str]
+) -> list[Cell]:
+    here = {"scenario": scenario, "basin": basin}
+    return [_with_interval(values, say) for values in (mean.sel(here), *spells.sel(here))]
+
+
+def _with_interval(values: xr.DataArray, say: Callable[[float], str]) -> Cell:
+    estimate, low, high = map(say, limits(values))
+    return Cell(estimate, "" if estimate == ABSENT else f"{low} to {high}")
+
+
+def scores(sample: xr.Dataset) -> Table:
+    rows = []
+    for score, meaning in SCORES.items():
+        values = sample["scores"].sel(score=score).transpose("model", "bound").to_numpy()
+        if np.isnan(values).all():
+            continue
+        best = np.nanmin(values[:, 0])
+        cells = [
+            Cell(number(mean), f"{number(low)} to {number(high)}" * (low <= high), mean == best)
+            for mean, low, high in values.tolist()
+        ]
+        rows.append((meaning, cells))
+    about = sample.attrs
+    return Table(
+        f"Scores {about['title'][0].lower()}{about['title'][1:]}",
+        f"{counted(about['gauges'], 'gauge')} on {counted(about['days'], 'day')} from "
+        f"{about['first_day']} to {about['last_day']}, with 95% intervals. The lowest error is "
+        "bold. All but the Brier score are in mm, and TWCRPS stresses maxima above "
+        f"{about['threshold_mm']:.1f} mm.",
+        ["Score", *map(method_name, sample.model.to_numpy())],
+        rows,
+    )
+
+
+def indices(sample: xr.Dataset) -> Table:
+    drawn = sample["indices"].sel(bound="estimate").transpose("index", "model")
+    values = np.column_stack([sample["observed_indices"], drawn])
+    return Table(
+        "The climate of the draws",
+        "The VALUE indices, averaged over the gauges. Closer to the observed is better.",
+        ["Index", "observed", *map(method_name, sample.model.to_numpy())],
+        [
+            (label, [Cell(number(value)) for value in row])
+            for label, row in zip(sample.index_label.to_numpy(), values, strict=True)
+        ],
+    )
+
+
+def parameters(fit: Fit) -> Table:
+    digits = {"mean": 3, "sd": 2, "r_hat": 4, "ess_bulk": 2}
+    return Table(
+        "Every global parameter",
+        "R-hat is near 1 where the chains agree. Effective draws count what the chains are worth "
+        "as independent ones.",
+        ["Parameter", "Mean", "Standard deviation", "R-hat", "Effective draws"],
+        [
+            (str(name), [Cell(number(row[column], digits[column])) for column in digits])
+            for name, row in fit.summary().iterrows()
+        ],
+        folded=True,
+    )
