@@ -15,7 +15,7 @@ from analogue_precip.readers.findings import Finding, flag, some
 from analogue_precip.readers.gauges import drop_empty
 from analogue_precip.readers.screening import WET_MM, screen
 from analogue_precip.readers.settings import Part, Region
-from analogue_precip.readers.sources import expand
+from analogue_precip.readers.sources import Paths, expand
 from analogue_precip.study import Study, no_coordinates, no_readings, read_study
 
 Facts = dict[str, Any]
@@ -40,7 +40,7 @@ class CheckReport:
         held_out = sum(station["held_out"] for station in self.stations.values())
         rows = {
             "Gauges": f"{len(self.gauges):,} ({held_out:,} held out): {some(self.gauges, 5)}",
-            "Read as": f"{record['format']}, in {record['units']}",
+            "Read as": f"{record['format']}, in {record['units']}; wet means {WET_MM:g} mm or more",
             "Record": _describe_days(record),
         }
         for part, facts in self.periods.items():
@@ -162,7 +162,7 @@ def _describe_days(facts: Facts) -> str:
         return "no readings"
     return (
         f"{facts['first']} to {facts['last']}, {facts['days']:,} days; "
-        f"{facts['missing_share']:.1%} missing, {facts['wet_share']:.1%} wet ({WET_MM:g} mm or more), "
+        f"{facts['missing_share']:.1%} missing, {facts['wet_share']:.1%} wet, "
         f"largest {facts['largest_mm']:.1f} mm"
     )
 
@@ -208,7 +208,8 @@ def _flag_unfit(study: Study, record: xr.DataArray, chosen: dict[Part, xr.DataAr
                 check_limits(gauges=drop_empty(rain).sizes["station"], days=rain.sizes["time"])
             except InputError as error:
                 flag("limit", str(error))
-    later = [*study.evaluation.gridded.values(), *study.evaluation.free_running.values()]
+    later: list[Paths | None] = [*study.evaluation.gridded.values()]
+    later += study.evaluation.free_running.values()
     if projection := study.projection:
         later += [projection.basins, projection.elevation, projection.historical]
         later += projection.scenarios.values()

@@ -54,7 +54,8 @@ def load_daily(name: str, pieces: list[Layout], reopen: Opener) -> xr.DataArray:
         )
 
     steps = np.array([_steps_each_day(stamps[member], days) for member in members])
-    means = np.zeros(shape, np.result_type(*(piece.dtype for piece in pieces)))
+    totals = np.zeros(shape, np.result_type(*(piece.dtype for piece in pieces)))
+    counts = np.zeros(shape, np.uint16)
     taken = dict.fromkeys(members, np.array([], np.int64))
     units = set()
     for piece in pieces:
@@ -69,7 +70,10 @@ def load_daily(name: str, pieces: list[Layout], reopen: Opener) -> xr.DataArray:
                     day = np.searchsorted(days, piece.times.seconds[block] // DAY)[fresh[block]]
                     values = values[fresh[block]] * to.scale + to.offset
                     for one in np.unique(day):
-                        means[at, one] += values[day == one].sum(axis=0) / steps[at, one]
+                        totals[at, one] += np.nansum(values[day == one], axis=0)
+                        counts[at, one] += np.isfinite(values[day == one]).sum(0, np.uint16)
+    with np.errstate(invalid="ignore"):  # a cell that is masked all day stays masked
+        means = np.divide(totals, counts, out=totals)
     if len(units) > 1 and len(units := units - {""}) > 1:
         raise InputError(
             f'{first.source}: the files give "{name}" in {some(sorted(units))}. Use one source.'
@@ -101,7 +105,7 @@ def same_axis(one: NDArray, other: NDArray) -> bool:
 
 def _step(seconds: NDArray[np.int64]) -> int:
     """The usual time between steps; a day where there is at most one a day."""
-    gaps = np.diff(np.unique(seconds))
+    gaps = np.diff(np.unique(seconds)).tolist()
     return min(int(np.median(gaps)), DAY) if len(gaps) else DAY
 
 

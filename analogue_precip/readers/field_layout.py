@@ -13,6 +13,8 @@ from analogue_precip.readers.netcdf import Times, find_variable, read_times
 from analogue_precip.readers.quantities import quantity_named
 from analogue_precip.readers.settings import Region
 
+Match = tuple[Hashable, dict[Hashable, int], bool]
+
 _LEVEL_NAMES = ("level", "lev", "plev", "pressure_level", "pressure", "isobaricinhpa")
 _HPA_PER_UNIT = {"pa": 0.01, "hpa": 1, "mb": 1, "mbar": 1, "millibar": 1, "millibars": 1}
 _MEMBER_NAMES = ("member", "member_id", "number", "realization", "ensemble", "ens", "run")
@@ -62,7 +64,7 @@ def describe_variables(data: xr.Dataset) -> Iterator[str]:
             )
 
 
-def _match(data: xr.Dataset, name: str) -> tuple[Hashable, dict[Hashable, int], bool] | None:
+def _match(data: xr.Dataset, name: str) -> Match | None:
     """The variable that `name` means, the level to take, and whether the file states that level."""
     quantity = quantity_named(name)
     level = quantity.level_hpa
@@ -71,7 +73,7 @@ def _match(data: xr.Dataset, name: str) -> tuple[Hashable, dict[Hashable, int], 
         key = name if name in data.data_vars else by_name[name.lower()]
         if level is None or _pressure_levels(data[key]) is None:
             return key, {}, True
-    unstated = None
+    unstated: Match | None = None
     for alias in (name.lower(), *quantity.aliases):
         if level is not None and f"{alias}{level}" in by_name:
             return by_name[f"{alias}{level}"], {}, True
@@ -87,7 +89,7 @@ def _match(data: xr.Dataset, name: str) -> tuple[Hashable, dict[Hashable, int], 
             elif found is not None and level is not None:
                 for position in np.flatnonzero(np.isclose(found[1], level, atol=0.01)):
                     return key, dict.fromkeys(found[0].dims, int(position)), True
-            elif found is not None and named and quantity.key != "tas":
+            elif found is not None and named and (quantity.key, alias) != ("tas", "air"):
                 return key, {}, True
     return unstated
 

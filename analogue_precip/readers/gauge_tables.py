@@ -15,11 +15,14 @@ from analogue_precip.readers.numbers import parse_amounts
 from analogue_precip.readers.readings import Readings, Series, settle_units, split_by_station
 from analogue_precip.readers.settings import Columns, GaugeOptions
 from analogue_precip.readers.stations import own_stations
-from analogue_precip.readers.tables import Cells, Table, is_units_row, read_tables
+from analogue_precip.readers.table_files import read_tables
+from analogue_precip.readers.tables import Cells, Table, is_units_row
 
 _CALENDAR = ("year", "month", "day")
 _NOT_RAIN = (*_CALENDAR, "date", "station", "name", "lon", "lat", "elevation", "units", "other")
-_UNIT_IN_TITLE = re.compile(r"\binch(es)?\b|\(in\)|\btenths?\b|\b(0[.,]1|1/10) ?mm", re.IGNORECASE)
+_UNIT_IN_TITLE = re.compile(
+    r"\binch(es)?\b|\bin\)|\b(ten|hundred)ths?\b|\b(0[.,]1|1/10) ?mm", re.IGNORECASE
+)
 
 
 def read_table_file(path: Path, options: GaugeOptions) -> Readings:
@@ -62,6 +65,8 @@ def read_table(raw: Table, options: GaugeOptions, path: Path | None = None) -> R
     ]
     unknown = [column for column in rest if column not in described]
     rain = headings.find("precipitation", table, options.columns)
+    if rain in date_columns:  # "mm" between "yyyy" and "dd" is the month
+        rain = None
     if station is not None:
         if rain is None and len(unknown) != 1:
             raise headings.no_column("precipitation", table)
@@ -86,6 +91,8 @@ def _header_row(table: Table, columns: Columns) -> int | None:
     rows = table.head()
     for position, row in enumerate(rows):
         dated = headings.matching("date", row, columns)
+        if not columns.date:
+            dated += headings.matching("day", row)
         if not dated or sum(map(bool, row)) < 2:
             continue
         beneath = [later[dated[0]] for later in rows[position + 1 : position + 3]]
@@ -146,13 +153,14 @@ def _station_ids(table: Table, column: int) -> NDArray:
     return table.text(column)
 
 
-def _units(table: Table, stated: set[str | None], options: GaugeOptions) -> str:
+def _units(table: Table, stated: set[str | None], options: GaugeOptions, heading: str = "") -> str:
     named = sorted(filter(None, stated))
     if len(named) > 1:
         raise InputError(f"{table.source}: mixes the units {some(named)}. Convert them to one.")
-    if not named and not options.units and (hint := _UNIT_IN_TITLE.search(table.title)):
+    hint = _UNIT_IN_TITLE.search(f"{table.title} {heading}")
+    if hint and not named and not options.units:
         raise InputError(
-            f'{table.source}: the text above the header says "{hint[0]}". Confirm the unit under '
+            f'{table.source}: the text above the readings says "{hint[0]}". Confirm the unit under '
             '[gauges] with `units = "mm"`, "inch" or "0.1mm".'
         )
     return settle_units(table.source, named[0] if named else None, options.units)
@@ -168,7 +176,7 @@ def _read_long(
     return Readings(
         table.source,
         "long table",
-        _units(table, stated, options),
+        _units(table, stated, options, table.headings[rain]),
         split_by_station(ids, stamps, amounts),
         own_stations(table, ids, options.columns),
     )
@@ -199,11 +207,14 @@ def _read_wide(
 
 
 def _is_gauge(table: Table, column: int, options: GaugeOptions) -> bool:
-    """False for a column of remarks, or one that spells out the date again."""
+    """False for a column of remarks or totals, or one that spells out the date again."""
     heading = table.headings[column]
     if heading in options.exclude:
         return False
     if heading.lower() in (*_CALENDAR, "doy", "weekday", "time", "remarks", "comments", "notes"):
+        return False
+    if heading.lower() in ("total", "sum", "mean", "average"):
+        flag("columns", f'{table.source}: the column "{heading}" was skipped as a summary.')
         return False
     words = table.words[np.unique(table.codes[:, column])]
     if any(word[:1].isdigit() for word in words):

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,11 +25,11 @@ from analogue_precip.readers.stations import (
     read_stations,
     station_coords,
 )
-from analogue_precip.readers.tables import table_from_frame
+from analogue_precip.readers.table_files import table_from_frame
 from analogue_precip.readers.validation import validate
 
-_Objects = pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
-GaugeSource = Paths | _Objects
+_Objects: TypeAlias = pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
+GaugeSource: TypeAlias = Paths | _Objects
 
 
 def read_gauges(
@@ -54,6 +54,8 @@ def read_gauges(
     files, seen = [], set()
     for readings in _read_each(source, settings, network.wants):
         refuse_coarse_or_fine(readings)
+        if not (readings.series or settings.ids or settings.exclude or settings.region):
+            flag("no_readings", f"{readings.source}: holds no daily precipitation.")
         files.append(network.choose(readings))
         seen |= {series.station for series in files[-1].series}
         if len(seen) > MAX_GAUGES_READ:
@@ -102,6 +104,8 @@ def _read_each(
 
 
 def _read_frame(frame: pd.DataFrame, options: GaugeOptions) -> Readings:
+    if frame.index.names == [None] and frame.index.dtype.kind == "i":
+        frame = frame.reset_index(drop=True)
     names = [str(name) for name in frame.columns]
     all_numbers = all(dtype.kind in "fiu" for dtype in frame.dtypes)
     is_long = headings.matching("station", names, options.columns)

@@ -82,7 +82,8 @@ def matching(role: str, headings: Sequence[str], columns: Columns | None = None)
         # The setting serves readings and station lists alike, and only one may need it.
         if named or role != "station":
             return named
-    names = [parse_heading(heading)[0] for heading in headings]
+    # "Gauge (1)" is one gauge's name, not a column of names.
+    names = [h if role == "station" and "(" in h else parse_heading(h)[0] for h in headings]
     spellings = _SPELLINGS[role].split()
     found = [position for position, name in enumerate(names) if name in spellings]
     return sorted(found, key=lambda position: spellings.index(names[position]))

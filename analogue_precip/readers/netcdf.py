@@ -58,13 +58,31 @@ def open_netcdf(path: Path) -> Iterator[xr.Dataset]:
                 xr.open_dataset(plain, engine="netcdf4", decode_cf=False, cache=False)
             )
             # The library reads zeros past the end of a classic file, without a word.
-            if head.startswith(b"CDF") and plain.stat().st_size < raw.nbytes:
+            if head.startswith(b"CDF") and plain.stat().st_size < _classic_size(raw):
                 raise damaged
             with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
                 dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
             yield dataset
         except (OSError, RuntimeError) as error:
             raise damaged from error
+
+
+def _classic_size(raw: xr.Dataset) -> int:
+    """The fewest bytes that a classic file with these contents takes, header and all."""
+
+    def counted(value: object) -> int:
+        size = len(value) if isinstance(value, str) else np.asarray(value).nbytes
+        return 4 + size + -size % 4
+
+    def attributes(owner: xr.Dataset | xr.Variable) -> int:
+        return 8 + sum(counted(key) + 4 + counted(value) for key, value in owner.attrs.items())
+
+    dimensions = sum(counted(name) + 4 for name in raw.dims)
+    variables = sum(
+        counted(name) + 4 * variable.ndim + attributes(variable) + 16 + variable.nbytes
+        for name, variable in raw.variables.items()
+    )
+    return 24 + dimensions + attributes(raw) + variables
 
 
 def find_variable(data: xr.Dataset, role: str) -> Hashable | None:

@@ -1,5 +1,6 @@
 """Match readings to the station list, and keep the gauges that were asked for."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ _DESCRIPTION = ["lon", "lat", "elevation", "name"]
 
 
 def _fold(name: str) -> str:
-    return name.removeprefix("GHCND:").casefold()
+    return re.sub("[ _-]+", " ", name.removeprefix("GHCND:").casefold())
 
 
 def _unambiguous(labels: Iterable[str], ids: Iterable[str]) -> dict[str, str | None]:
@@ -26,7 +27,7 @@ def _unambiguous(labels: Iterable[str], ids: Iterable[str]) -> dict[str, str | N
 
 
 class Network:
-    """Finds a gauge in the list by its id, else by its id in another case, else by its name."""
+    """Finds a gauge in the list by its id, else by that in other case or spacing, else by name."""
 
     def __init__(self, listed: pd.DataFrame | None, options: GaugeOptions) -> None:
         self._listed = pd.DataFrame(columns=_DESCRIPTION) if listed is None else listed

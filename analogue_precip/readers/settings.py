@@ -125,7 +125,7 @@ class PeriodSettings(Section):
         tuple[Month, ...],
         BeforeValidator(_listed),
         AfterValidator(lambda months: tuple(dict.fromkeys(months))),
-    ] = Field(tuple(range(1, 13)), min_length=1)
+    ] = Field(default=tuple(range(1, 13)), min_length=1)
     train: Span | None = None
     test: Span | None = None
 

@@ -23,6 +23,7 @@ _BYTE_ORDER_MARKS = {
 }
 # Python's "surrogateescape" keeps each byte that is not UTF-8 as one of these characters.
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1259)), "gbk", "big5", "cp932", "cp949"]
 _WESTERN = re.compile("[À-ÖØ-öø-ÿŠšŽžŒœ°ºªµ²©´·–—‘’“”…€\xa0]{1,2}")
 
 
@@ -129,7 +130,7 @@ def _decode_western(path: Path, data: bytes) -> str:
             return letters
         from charset_normalizer import from_bytes
 
-        guess = from_bytes(data).best()
+        guess = from_bytes(data, cp_isolation=_CODE_PAGES).best()
         raise InputError(
             f"{place(match)}: the text's encoding is not UTF-8. Save the file as UTF-8 or, for "
             "a gauge file, name its code page under [gauges], "

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,10 @@ from analogue_precip.readers.netcdf import open_netcdf, station_table
 from analogue_precip.readers.numbers import decimal_mark, parse_degrees, parse_heights
 from analogue_precip.readers.settings import Columns, GaugeOptions
 from analogue_precip.readers.sources import Paths, expand, is_netcdf, read_bytes
-from analogue_precip.readers.tables import Table, read_tables, table_from_frame
+from analogue_precip.readers.table_files import read_tables, table_from_frame
+from analogue_precip.readers.tables import Table
 
-StationSource = Paths | pd.DataFrame | xr.Dataset | xr.DataArray
+StationSource: TypeAlias = Paths | pd.DataFrame | xr.Dataset | xr.DataArray
 
 _METRES_PER_FOOT = 0.3048
 _SAME_PLACE_DEGREES = 0.01
