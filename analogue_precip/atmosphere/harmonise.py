@@ -50,9 +50,8 @@ class Harmoniser:
         for at, block in enumerate(blocks):
             # A cell that the model masks, as under mountains, follows the others.
             blocks[at] = block.fillna(_domain_mean(block)).where(self.reference.notnull())
-        coefficients = sum(
-            self._without_cycle(block).map(solver.dot, dim="time") for block in blocks
-        )
+        terms = [self._without_cycle(block).map(solver.dot, dim="time") for block in blocks]
+        coefficients = sum(terms[1:], terms[0])
         for at, block in enumerate(blocks):
             change = coefficients.map(powers.sel(time=block.time).dot, dim="power")
             result = self.reference + change + self.stretch * (block - change)

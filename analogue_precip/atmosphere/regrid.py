@@ -5,8 +5,21 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
+from analogue_precip.readers.fields import read_fields
+from analogue_precip.readers.sources import Paths
+
+FieldSource = Paths | xr.Dataset
 
 _AXIS_WORDS = {"lat": "latitudes", "lon": "longitudes"}
+_MARGIN_DEGREES = 5.0  # a step of the coarsest climate models
+
+
+def read_around(source: FieldSource, reference: xr.Dataset) -> xr.Dataset:
+    """Read the reference's variables over its region, with room to interpolate at the edges."""
+    region = {
+        axis: [float(reference[axis].min()), float(reference[axis].max())] for axis in _AXIS_WORDS
+    }
+    return read_fields(source, list(map(str, reference)), region=region, margin=_MARGIN_DEGREES)
 
 
 def regrid(fields: xr.Dataset, reference: xr.Dataset, label: str = "The fields") -> xr.Dataset:

@@ -10,23 +10,30 @@ import xarray as xr
 from pydantic import ValidationError
 from tqdm.auto import tqdm
 
+from analogue_precip.atmosphere.regrid import FieldSource, regrid
 from analogue_precip.errors import InputError
 from analogue_precip.files import check_writable
 from analogue_precip.fitted import Fit
 from analogue_precip.limits import check_limits
+from analogue_precip.places import LocalPlane
 from analogue_precip.projection.basins import Basins, read_basins
 from analogue_precip.projection.grid import BasinGrid, check_near_gauges, grid_basins
 from analogue_precip.projection.outputs import write_outputs
 from analogue_precip.projection.pieces import Job, PieceStore
 from analogue_precip.projection.runs import (
-    FieldSource,
     Run,
     climate_runs,
     observed_run,
+    read_scenarios,
     usable_warming,
 )
 from analogue_precip.projection.scheduling import Compute, open_scheduler
-from analogue_precip.projection.settings import HISTORICAL, ProjectionOptions, check_scenarios
+from analogue_precip.projection.settings import (
+    HISTORICAL,
+    ProjectionOptions,
+    ProjectionSettings,
+    check_scenarios,
+)
 from analogue_precip.projection.terrain import with_elevation
 from analogue_precip.study import Study
 
@@ -55,7 +62,7 @@ def project(
     sources = _climate_sources(historical, scenarios or {}, period)
     chosen = chosen.model_copy(update={"warming": usable_warming(fit, chosen, bool(sources))})
     check_writable(out / "projection.nc")
-    job = Job(fit, _grid(fit, basins, elevation, chosen.grid_km), chosen.seed)
+    job = Job(fit, _grid(fit.gauges, fit.plane, basins, elevation, chosen.grid_km), chosen.seed)
     store = PieceStore(out / "pieces", job.digest())
 
     with open_scheduler(scheduler) as compute, tempfile.TemporaryDirectory() as scratch:
@@ -79,15 +86,7 @@ def project_study(
     progress: bool = True,
 ) -> xr.Dataset:
     """Carry out a study's [projection]: its climate runs, or else its test period."""
-    settings = study.projection
-    if settings is None:
-        raise InputError(f'{study.path}: has no [projection] table. Add one with basins = "FILE".')
-    basins = read_basins(
-        settings.basins,
-        names=settings.basin_names,
-        layer=settings.basin_layer,
-        crs=settings.basin_crs,
-    )
+    settings, basins = _settings_and_basins(study)
     options = settings.model_dump(include=set(ProjectionOptions.model_fields))
     return project(
         fit,
@@ -100,6 +99,36 @@ def project_study(
         scheduler=scheduler,
         progress=progress,
         **options | ({} if draws is None else {"draws": draws}),
+    )
+
+
+def check_inputs(study: Study) -> None:
+    """Raise now what `project_study` would raise of its files after a long fit."""
+    settings, basins = _settings_and_basins(study)
+    gauges = study.read_gauges("train")
+    plane = LocalPlane.around(gauges.lon, gauges.lat)
+    _grid(gauges, plane, basins, settings.elevation, settings.grid_km)
+    if not settings.historical:
+        return
+    reanalysis = study.read_fields()
+    if reanalysis is None:
+        raise InputError(
+            f"{study.path}: a climate model drives the rain through its fields. Add [atmosphere], "
+            "or take `historical` and `scenarios` out of [projection]."
+        )
+    sources = {HISTORICAL: settings.historical, **settings.scenarios}
+    for _, label, fields in read_scenarios(sources, reanalysis):
+        regrid(fields.head(time=1), reanalysis, label)
+
+
+def _settings_and_basins(study: Study) -> tuple[ProjectionSettings, Basins]:
+    if (settings := study.projection) is None:
+        raise InputError(f'{study.path}: has no [projection] table. Add one with basins = "FILE".')
+    return settings, read_basins(
+        settings.basins,
+        names=settings.basin_names,
+        layer=settings.basin_layer,
+        crs=settings.basin_crs,
     )
 
 
@@ -128,18 +157,19 @@ def _climate_sources(
 
 
 def _grid(
-    fit: Fit,
+    gauges: xr.DataArray,
+    plane: LocalPlane,
     basins: str | Path | Basins,
     elevation: str | Path | xr.DataArray | None,
     grid_km: float,
 ) -> BasinGrid:
     if isinstance(basins, str | Path):
         basins = read_basins(basins)
-    check_near_gauges(basins, fit.plane, fit.gauges)
-    grid = grid_basins(basins, fit.plane, grid_km)
+    check_near_gauges(basins, plane, gauges)
+    grid = grid_basins(basins, plane, grid_km)
     if elevation is None:
         return grid
-    return replace(grid, sites=with_elevation(grid.sites, elevation, fit.plane, grid_km))
+    return replace(grid, sites=with_elevation(grid.sites, elevation, plane, grid_km))
 
 
 def _compute_missing(

@@ -4,7 +4,7 @@ import hashlib
 import pickle
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analogue_precip.atmosphere.harmonise import learn_harmoniser, split_members, temperature_names
+from analogue_precip.atmosphere.regrid import FieldSource, read_around
 from analogue_precip.calendars import days_between
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.files import atomic
@@ -22,8 +23,6 @@ from analogue_precip.limits import check_limits
 from analogue_precip.projection.seasons import Seasons, calendar_of, find_seasons
 from analogue_precip.projection.settings import HISTORICAL, ProjectionOptions, Warming
 from analogue_precip.simulation import Forcing, Simulator, make_forcing
-
-FieldSource = xr.Dataset | str | Path | Sequence[str | Path]
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def observed_run(fit: Fit, period: tuple | None, options: ProjectionOptions, scr
 def climate_runs(
     fit: Fit, sources: Mapping[str, FieldSource], options: ProjectionOptions, scratch: Path
 ) -> Iterator[Run]:
-    """Read one scenario at a time and harmonise it by the historical one, which comes first."""
+    """Harmonise every scenario by the historical one, which comes first."""
     if fit.eofs is None:
         raise InputError(
             "This fit has no atmospheric fields, so a climate model cannot drive it. Fit again "
@@ -92,22 +91,30 @@ def climate_runs(
         )
     trained = fit.gauges.indexes["time"].year
     climate, years = (fit.eofs.reference, fit.eofs.spread), (trained.min(), trained.max())
-    for scenario, source in sources.items():
-        fields, label = fit.read_fields(source), f"The scenario {scenario}"
-        own_calendar = calendar_of(fields.indexes["time"])
+    for scenario, label, fields in read_scenarios(sources, fit.eofs.reference):
         if scenario == HISTORICAL:
-            calendar = own_calendar
             harmoniser = learn_harmoniser(fields, *climate, months=fit.months, years=years)
-        if own_calendar != calendar:
-            raise InputError(
-                f"{label}: has the calendar {own_calendar}, but the historical run has {calendar}. "
-                "Give runs of one climate model, and project each other model on its own."
-            )
         for member, draws, own in _deal_draws(fields, options.draws, label):
             where = f"{label}, member {member}" if member else label
             days = _in_season(own.indexes["time"], fit, where)
             own = harmoniser(own, remove_warming=options.warming == "scale", label=where)
             yield _run(fit, scenario, member, draws, days, own, options, scratch)
+
+
+def read_scenarios(
+    sources: Mapping[str, FieldSource], reference: xr.Dataset
+) -> Iterator[tuple[str, str, xr.Dataset]]:
+    """Each scenario's name, its label in messages and its fields, read one at a time."""
+    calendars = []
+    for scenario, source in sources.items():
+        fields, label = read_around(source, reference), f"The scenario {scenario}"
+        calendars.append(calendar_of(fields.indexes["time"]))
+        if calendars[-1] != calendars[0]:
+            raise InputError(
+                f"{label}: has the calendar {calendars[-1]}, but the historical run has "
+                f"{calendars[0]}. Give runs of one climate model, and project others on their own."
+            )
+        yield scenario, label, fields
 
 
 def _deal_draws(
@@ -132,8 +139,6 @@ def _in_season(days: pd.Index, fit: Fit, label: str) -> pd.Index:
     days = days[np.isin(days.month, fit.months)]
     if days.empty:
         raise InputError(f"{label}: has no day in the fitted months {list(fit.months)}.")
-    if not (days.is_monotonic_increasing and days.is_unique):
-        raise InputError(f"{label}: has repeated or unsorted days. Pass it through read_fields.")
     return days
 
 

@@ -70,7 +70,8 @@ def _compute_on(client: "Client", job: Job, work: Work) -> Finished:
             for draw in draws:
                 yield client.submit(Job.piece, shared, driver, draw), (run, draw)
 
-    waiting, running, finished = submissions(), {}, as_completed(loop=client.loop)
+    waiting, finished = submissions(), as_completed(loop=client.loop)
+    running: dict[Future, tuple[Run, int]] = {}
 
     def fill_queue() -> None:
         """Submit a little at a time, so that the cluster holds few runs and few results."""

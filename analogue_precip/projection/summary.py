@@ -16,6 +16,9 @@ from analogue_precip.projection.runs import Run
 from analogue_precip.projection.seasons import DURATIONS
 from analogue_precip.projection.settings import HISTORICAL, ProjectionOptions
 
+# By (basin,) for the mean, and by (basin, duration) for return levels.
+_Estimates = dict[tuple, extremes.Resampled]
+
 _DESCRIPTIONS = {
     "season_maximum": ("m3", "the season's largest volume: median and 95% band of the draws"),
     "trend": ("percent/decade", "trend of the season's largest volume"),
@@ -40,7 +43,8 @@ def summarise(
 ) -> xr.Dataset:
     """One entry for each scenario, the first of which is the historical one."""
     rng = np.random.default_rng(options.seed)
-    parts, baseline = [], {}
+    parts = []
+    baseline: _Estimates = {}
     for scenario, runs in scenarios.items():
         by_draw, maps = _gather(runs, store, grid)
         estimates, resampled = _estimate(scenario, by_draw, baseline, options, rng)
@@ -97,14 +101,15 @@ def _bands(maxima: xr.DataArray) -> xr.DataArray:
 def _estimate(
     scenario: str,
     by_draw: xr.Dataset,
-    baseline: dict[tuple, extremes.Resampled],
+    baseline: _Estimates,
     options: ProjectionOptions,
     rng: np.random.Generator,
-) -> tuple[xr.Dataset, dict[tuple, extremes.Resampled]]:
+) -> tuple[xr.Dataset, _Estimates]:
     """Trends over all seasons that are whole in every member; levels and means over the last."""
     whole = by_draw.dropna("season")
     recent = whole.tail(season=options.return_seasons)
-    result, resampled = _blank_estimates(by_draw, options), {}
+    result = _blank_estimates(by_draw, options)
+    resampled: _Estimates = {}
     if whole.season.size < extremes.FEWEST_SEASONS:
         warnings.warn(
             f"The scenario {scenario} has {whole.season.size} whole seasons. Trends, means and "

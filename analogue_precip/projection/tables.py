@@ -24,7 +24,7 @@ def write_tables(summary: xr.Dataset, folder: Path) -> None:
         table = pd.concat(
             [_columns(summary[name], heading) for name, heading in columns.items()], axis=1
         )
-        table = table.dropna(how="all").reset_index().rename(columns=_KEYS)
+        table = table.dropna(how="all").round(4).reset_index().rename(columns=_KEYS)
         write_csv(table.assign(warming_treatment=summary.warming_treatment), folder / file)
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.projection.basins import read_basins
 from analogue_precip.projection.pieces import Job
-from analogue_precip.projection.run import project_study
+from analogue_precip.projection.run import check_inputs, project_study
 
 
 def volumes(folder):
@@ -190,3 +190,20 @@ def test_a_scenario_that_lacks_a_variable_or_the_domain_is_refused_before_any_dr
     with pytest.raises(InputError, match="do not cover"):
         project_small(tmp_path, scenarios={"warm": climate["warm"].isel(lat=[0, 1])})
     assert not drawn
+
+
+def test_a_study_is_checked_without_a_fit(small_study, climate, tmp_path):
+    def with_projection(**changes):
+        settings = small_study.projection.model_copy(update=changes)
+        return small_study.model_copy(update={"projection": settings})
+
+    check_inputs(small_study)
+    climate["warm"].isel(lat=[0, 1]).to_netcdf(tmp_path / "south.nc")
+    for study, message in [
+        (with_projection(scenarios={"south": [tmp_path / "south.nc"]}), "south: the latitudes"),
+        (with_projection(grid_km=0.1), "would fit"),
+        (small_study.model_copy(update={"atmosphere": None}), r"Add \[atmosphere\]"),
+        (small_study.model_copy(update={"projection": None}), r"no \[projection\]"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            check_inputs(study)
