@@ -3,7 +3,7 @@
 import hashlib
 import zipfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,7 @@ import xarray as xr
 from analogue_precip.errors import InputError
 from analogue_precip.files import atomic
 from analogue_precip.inference.chain import State
-from analogue_precip.inference.sampling import Arrays, Trace
+from analogue_precip.inference.sampling import Trace
 from analogue_precip.inference.tuning import Tuning
 from analogue_precip.section import Section
 
@@ -44,8 +44,8 @@ def save(path: Path, mark: Fingerprint, traces: dict[str, Trace]) -> None:
         groups = {
             "progress": {"strides": np.array(trace.strides), "kept_at": trace.kept_at},
             "values": trace.states.values,
-            "newton": trace.states.newton._asdict(),
-            "nuts": trace.states.nuts._asdict(),
+            "curvature": {name: x.curvature for name, x in trace.states.tunings.items()},
+            "log_step": {name: x.log_step for name, x in trace.states.tunings.items()},
             "draws": trace.draws,
             "diagnostics": trace.diagnostics,
             "kept": trace.kept,
@@ -72,18 +72,20 @@ def load(path: Path, mark: Fingerprint, parts: tuple[str, ...]) -> dict[str, Tra
                 f"{path}: the {what} have changed since this checkpoint. Restore them. Or: {cure}"
             )
 
-    def group(part: str, name: str) -> Arrays:
+    def group(part: str, name: str) -> dict[str, Any]:
         prefix = f"{part}/{name}/"
         return {key.removeprefix(prefix): x for key, x in arrays.items() if key.startswith(prefix)}
+
+    def states(part: str) -> State:
+        curvatures, steps = group(part, "curvature"), group(part, "log_step")
+        return State(
+            group(part, "values"), {name: Tuning(curvatures[name], steps[name]) for name in steps}
+        )
 
     return {
         part: Trace(
             int(group(part, "progress")["strides"]),
-            State(
-                group(part, "values"),
-                Tuning(**group(part, "newton")),
-                Tuning(**group(part, "nuts")),
-            ),  # type: ignore[arg-type]
+            states(part),
             group(part, "draws"),
             group(part, "diagnostics"),
             group(part, "kept"),

@@ -5,17 +5,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from analogue_precip.errors import InputError
-from analogue_precip.files import atomic
 from analogue_precip.places import LocalPlane
 from analogue_precip.simulation import Blocks
+from analogue_precip.streaming import streamed_variable
 
-_MEMORY_BYTES = 8e9
+_MEMORY_BYTES, _CHUNK_VALUES = 8e9, 2**17
 _ATTRIBUTES = {
     "units": "mm/day",
     "standard_name": "lwe_precipitation_rate",
@@ -66,16 +65,8 @@ def gather(
         _fill(values, series, sites)
         return xr.DataArray(values, frame.coords, dims, "precipitation", attributes)
 
-    frame.attrs = {
-        "Conventions": "CF-1.10",
-        "source": f"analogue-precip {version('analogue-precip')}",
-    }
-    attributes["coordinates"] = " ".join(str(name) for name in frame.coords if name not in dims)
-    with atomic(output) as temporary:
-        frame.reset_coords().to_netcdf(temporary, engine="netcdf4")
-        with netCDF4.Dataset(temporary, "a") as file:
-            file.set_fill_off()
-            variable = file.createVariable("precipitation", "f4", dims, fill_value=np.nan)
-            variable.setncatts(attributes)
-            _fill(variable, series, sites)
+    frame.attrs["source"] = f"analogue-precip {version('analogue-precip')}"
+    chunks = dict(zip(dims, [1, max(_CHUNK_VALUES // sites.lon.size, 1), *shape[2:]], strict=True))
+    with streamed_variable(Path(output), frame, "precipitation", chunks, attributes) as variable:
+        _fill(variable, series, sites)
     return xr.open_dataset(output, engine="netcdf4").precipitation

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from analogue_precip.atmosphere.eofs import Eofs
+from analogue_precip.atmosphere.regrid import read_around
 from analogue_precip.calendars import days_between
 from analogue_precip.convergence import Convergence, import_arviz, summarise, unmixed
 from analogue_precip.errors import InputError
@@ -20,14 +21,12 @@ from analogue_precip.inference.intensity import day_log_likelihood
 from analogue_precip.models.design import Design, Readings
 from analogue_precip.places import LocalPlane
 from analogue_precip.posterior import state_values
-from analogue_precip.readers.fields import read_fields
 from analogue_precip.settings import ModelSettings, SamplerSettings
 from analogue_precip.training import Training
 
 FORMAT_VERSION = 1
 
 _HDF5_SIGNATURE = b"\x89HDF"
-_REGRID_MARGIN = 5.0  # degrees
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,11 +165,7 @@ class Fit:
         """Read the fitted variables over the fitted region from other files."""
         if self.eofs is None:
             raise InputError("This fit has no atmosphere, so it cannot use fields. Leave them out.")
-        grid = self.eofs.reference
-        region = {
-            axis: [float(grid[axis].min()), float(grid[axis].max())] for axis in ("lat", "lon")
-        }
-        return read_fields(list(files), self.eofs.names, region=region, margin=_REGRID_MARGIN)
+        return read_around(list(files), self.eofs.reference)
 
     def __repr__(self) -> str:
         days, library = self.training.days, self.training.library

@@ -176,7 +176,9 @@ def fit(
         "/": xr.Dataset(attrs=attributes),
         "posterior": posterior.global_draws(training, traces, lengths),
         "sample_stats": posterior.sample_stats(training, traces, lengths),
-        "states": posterior.kept_states(training, traces, _schedule(training, sampler).keep),
+        "states": posterior.kept_states(
+            training, traces, lengths, _schedule(training, sampler).keep
+        ),
     }
     result = Fit(xr.DataTree.from_dict(groups | training.to_groups()))
     _check_posterior(result)

@@ -65,19 +65,20 @@ def _spread(arrays: Arrays, length: int, count: int) -> Arrays:
     return {name: values[:, chosen] for name, values in arrays.items()}
 
 
-def _ordered(part: str, arrays: Arrays) -> Arrays:
-    return relabel(arrays) if part == "intensity" else arrays
+def _ordered(part: str, arrays: Arrays, like: Arrays) -> Arrays:
+    return relabel(arrays, like) if part == "intensity" else arrays
+
+
+def _draws(traces: dict[str, Trace], lengths: dict[str, int], part: str) -> Arrays:
+    """The parts are independent, so the one that ran longer is thinned to the other's length."""
+    return _spread(traces[part].draws, lengths[part], min(lengths.values()))
 
 
 def global_draws(
     training: Training, traces: dict[str, Trace], lengths: dict[str, int]
 ) -> xr.Dataset:
-    """The parts are independent, so the one that ran longer is thinned to the other's length."""
-    count = min(lengths.values())
-    draws = {
-        part: _ordered(part, _spread(traces[part].draws, lengths[part], count)) for part in PARTS
-    }
-    return _labelled(training, draws)
+    draws = {part: _draws(traces, lengths, part) for part in PARTS}
+    return _labelled(training, {part: _ordered(part, x, x) for part, x in draws.items()})
 
 
 def sample_stats(
@@ -90,12 +91,16 @@ def sample_stats(
     return stats.assign(diverging=stats.occurrence_diverging | stats.intensity_diverging)
 
 
-def kept_states(training: Training, traces: dict[str, Trace], wanted: int) -> xr.Dataset:
+def kept_states(
+    training: Training, traces: dict[str, Trace], lengths: dict[str, int], wanted: int
+) -> xr.Dataset:
     """Whole states, with what prediction needs of them."""
     count, states = min(wanted, *(len(trace.kept_at) for trace in traces.values())), {}
     for part in PARTS:
         design, trace = training.designs[part][0], traces[part]
-        state = _ordered(part, _spread(trace.kept, len(trace.kept_at), count))
+        state = _ordered(
+            part, _spread(trace.kept, len(trace.kept_at), count), _draws(traces, lengths, part)
+        )
         explained = state["day_coefficients"] @ np.asarray(design.day_covariates).T
         state["offset_residual"] = state["day_offset"] - explained
         if design.lasting is not None:

@@ -68,7 +68,7 @@ class ModelSettings(Section):
     preset: Literal["default", "paper", "independent"] = Field(
         "default", description="`paper` is the paper's model, `independent` its M1."
     )
-    classes: int = Field(3, ge=1, le=10, description="Student-t processes in the mixture (K).")
+    classes: int = Field(3, ge=1, le=6, description="Student-t processes in the mixture (K).")
     knots: int = Field(
         0, ge=0, le=200, description="Knots of the daily basis; one per two gauges at most."
     )

@@ -1,12 +1,10 @@
 """One chain of one part of the model: its state, and the iteration that advances it.
 
-An iteration has two levels. On the gauges, a Newton step moves the parameters that shape the
-field, and Gibbs kernels redraw the field and the terms of its mean. The field then shrinks to a
-few numbers a day, on which `HMCGibbs` draws labels and offsets and runs NUTS on the other
-parameters.
+An iteration has three stages. Newton steps move the parameters that shape the field. The field
+then shrinks to a few numbers a day, on which `HMCGibbs` draws labels and offsets and runs NUTS on
+the other parameters. Last, Gibbs kernels redraw the field and the terms that live on gauges.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +16,8 @@ from numpyro.infer import NUTS, HMCGibbs
 from numpyro.infer.util import potential_energy
 
 from analogue_precip.inference import newton
-from analogue_precip.inference.part import FIELD_PARAMETERS, Part, Unconstrained
+from analogue_precip.inference.moves import Target, moves_of
+from analogue_precip.inference.part import Part, Unconstrained
 from analogue_precip.inference.tuning import Tuning, Vector
 from analogue_precip.models.design import Values
 
@@ -31,28 +30,7 @@ _SMALL_NETWORK = 40  # below this the Newton step is cheap, and its target less 
 
 class State(NamedTuple):
     values: Values
-    newton: Tuning
-    nuts: Tuning
-
-
-class Diagnostics(NamedTuple):
-    diverging: Array
-    n_steps: Array
-    acceptance_rate: Array
-    field_acceptance_rate: Array
-
-
-def _field_target(
-    key: Array, part: Part, values: Values
-) -> tuple[Callable[[Vector], tuple[Array, Values]], Vector]:
-    space = Unconstrained(part, FIELD_PARAMETERS, values)
-    likelihood = part.field_likelihood(key, values)
-
-    def target(position: Vector) -> tuple[Array, Values]:
-        log_likelihood, moved = likelihood(space.constrain(position))
-        return log_likelihood + space.log_prior(position), moved
-
-    return target, space.position
+    tunings: dict[str, Tuning]  # of each move, and of "nuts"
 
 
 def _held_by_nuts(part: Part, values: Values, space: Unconstrained) -> Values:
@@ -79,71 +57,79 @@ def _step_days(
         adapt_mass_matrix=False,
         max_tree_depth=_TREE_DEPTH,
     )
-    # The other level moves NUTS's parameters too, so the kernel starts afresh each time.
+    # The Newton step moves NUTS's parameters too, so the kernel starts afresh each time.
     kernel = HMCGibbs(nuts, gibbs_fn, gibbs_sites=list(held))
     state = kernel.sample(kernel.init(key, 0, space.by_name | held, (), {}), (), {})
     drawn = {name: onto(state.z[name]) for name, onto in space.maps.items()}
     return values | drawn | {"day_offset": state.z["day_offset"]}, state.hmc_state
 
 
-def step(key: Array, part: Part, state: State, adaptation: Array) -> tuple[State, Diagnostics]:
-    """One iteration. With `adaptation` zero, it leaves the posterior as it is."""
-    keys = jax.random.split(key, 5)
-    evidence = part.evidence(state.values)
-    values, nuts = _step_days(keys[0], part, state.values, evidence, state.nuts)
-    values = part.complete(keys[1], values, evidence)
-
+def step(key: Array, part: Part, state: State, adaptation: Array) -> tuple[State, Values]:
+    """One iteration and its diagnostics. With `adaptation` zero, it keeps the posterior."""
+    values, tunings, diagnostics = state.values, dict(state.tunings), {}
     repeats = 3 if len(part.design.distance) < _SMALL_NETWORK else 1
-    target, position = _field_target(keys[2], part, values)
-    values, acceptance = newton.step(
-        keys[3], target, position, state.newton, repeats, adaptation > 0
-    )
-    values = part.draw_effects(keys[4], values)
-
-    state = State(
-        values,
-        state.newton.with_acceptance(
+    for name, move in moves_of(part).items():
+        key, move_key, step_key = jax.random.split(key, 3)
+        values, acceptance = newton.step(
+            step_key, *move(move_key, part, values), tunings[name], repeats, adaptation > 0
+        )
+        tunings[name] = tunings[name].with_acceptance(
             acceptance - newton.ACCEPTANCE, adaptation, newton.WIDEST_ANGLE
-        ),
-        state.nuts.with_acceptance(
-            nuts.accept_prob - _NUTS_ACCEPTANCE, adaptation, _LONGEST_NUTS_STEP
-        ),
+        )
+        diagnostics[f"{name}_acceptance_rate"] = acceptance
+
+    days_key, complete_key, effects_key = jax.random.split(key, 3)
+    evidence = part.evidence(values)
+    values, nuts = _step_days(days_key, part, values, evidence, tunings["nuts"])
+    tunings["nuts"] = tunings["nuts"].with_acceptance(
+        nuts.accept_prob - _NUTS_ACCEPTANCE, adaptation, _LONGEST_NUTS_STEP
     )
-    return state, Diagnostics(nuts.diverging, nuts.num_steps, nuts.accept_prob, acceptance)
+    diagnostics |= {
+        "diverging": nuts.diverging,
+        "n_steps": nuts.num_steps,
+        "acceptance_rate": nuts.accept_prob,
+    }
+
+    values = part.draw_effects(effects_key, part.complete(complete_key, values, evidence))
+    return State(values, tunings), diagnostics
 
 
 def advance(
     key: Array, part: Part, state: State, adaptation: Array
-) -> tuple[State, tuple[Values, Diagnostics]]:
+) -> tuple[State, tuple[Values, Values]]:
     """`STRIDE` iterations, with the global parameters and diagnostics of each."""
 
-    def iterate(state: State, key: Array) -> tuple[State, tuple[Values, Diagnostics]]:
+    def iterate(state: State, key: Array) -> tuple[State, tuple[Values, Values]]:
         state, diagnostics = step(key, part, state, adaptation)
         return state, ({name: state.values[name] for name in part.priors()}, diagnostics)
 
     return jax.lax.scan(iterate, state, jax.random.split(key, STRIDE))
 
 
-def retune(key: Array, part: Part, state: State) -> State:
-    """Measure both kernels' curvature where the chain now stands."""
-    values = state.values
-    target, position = _field_target(key, part, values)
+def _targets(key: Array, part: Part, values: Values) -> dict[str, tuple[Target, Vector]]:
     space = Unconstrained(part, part.nuts_sites(), values)
     model = handlers.condition(part.day_model, _held_by_nuts(part, values, space))
     evidence = part.evidence(values)
 
-    def day_target(position: Vector) -> Array:
-        return -potential_energy(model, (evidence,), {}, space.unravel(position))
+    def day_target(position: Vector) -> tuple[Array, Values]:
+        return -potential_energy(model, (evidence,), {}, space.unravel(position)), {}
 
-    return State(
-        values,
-        state.newton.with_curvature(jax.grad(lambda x: target(x)[0]), position),
-        state.nuts.with_curvature(jax.grad(day_target), space.position),
-    )
+    moves = {name: move(key, part, values) for name, move in moves_of(part).items()}
+    return moves | {"nuts": (day_target, space.position)}
+
+
+def retune(key: Array, part: Part, state: State) -> State:
+    """Measure every kernel's curvature where the chain now stands."""
+    tunings = {
+        name: state.tunings[name].with_curvature(target, position)
+        for name, (target, position) in _targets(key, part, state.values).items()
+    }
+    return State(state.values, tunings)
 
 
 def untuned(part: Part, values: Values) -> State:
     """A state that must be retuned before it advances."""
-    blocks = FIELD_PARAMETERS, part.nuts_sites()
-    sizes = (sum(values[name].size for name in names if name in values) for names in blocks)
-    return State(values, *map(Tuning.blank, sizes))
+    targets = _targets(jax.random.key(0), part, values)
+    return State(
+        values, {name: Tuning.blank(len(position)) for name, (_, position) in targets.items()}
+    )

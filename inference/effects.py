@@ -12,7 +12,7 @@ from analogue_precip.models.design import Design, Values
 from analogue_precip.models.mean import field_mean, lasting_patterns, lasting_prior
 from analogue_precip.models.offsets import DayOffsets, Series
 
-_SOLVER_TOLERANCE = 1e-5
+_SOLVER_TOLERANCE = 1e-4
 
 
 class Noise(NamedTuple):

@@ -15,9 +15,9 @@ from jaxtyping import Array, Float
 
 from analogue_precip.inference import variates
 from analogue_precip.inference.sweep import BySite, sweep
+from analogue_precip.inference.variates import single
 
 _UNBOUNDED = -30.0
-_FACTORS_PER_LOG = 8
 
 
 class Recursion(NamedTuple):
@@ -32,23 +32,20 @@ class Recursion(NamedTuple):
 def recursion(mean: BySite, covariance: Float[Array, "site site"], side: BySite) -> Recursion:
     factor = jnp.linalg.cholesky(covariance)
     sd = jnp.diag(factor)[:, None]
-    return Recursion(mean / sd, jnp.tril(factor / sd, -1), sd, side)
+    return Recursion(*map(single, (mean / single(sd), jnp.tril(factor / sd, -1), sd, side)))
 
 
 def _bound(centre: Array, side: Array) -> tuple[Array, Array, Array]:
     """sign * shock must pass bound + shift. A shift keeps the bound out of the far tail."""
     needed = jnp.where(side == 0, _UNBOUNDED, -side * centre)
     bound = jnp.minimum(needed, variates.FAR_TAIL)
-    return jnp.where(side < 0, -1.0, 1.0), bound, needed - bound
+    return single(jnp.where(side < 0, -1, 1)), bound, needed - bound
 
 
 def _day_log_weights(centre: BySite, shocks: BySite, side: BySite) -> Float[Array, "day"]:
     sign, bound, shift = _bound(centre, side)
-    masses = jnp.pad(
-        variates.tail(bound), [(0, -len(side) % _FACTORS_PER_LOG), (0, 0)], constant_values=1
-    )
-    products = masses.reshape(-1, _FACTORS_PER_LOG, side.shape[1]).prod(1)
-    return jnp.log(products).sum(0) - (shift * (sign * shocks - shift / 2)).sum(0)
+    terms = jnp.log(variates.tail(bound)) - shift * (sign * shocks - shift / 2)
+    return (jnp.ones(len(terms), terms.dtype) @ terms).astype(float)
 
 
 def _run(steps: Recursion, uniforms: BySite) -> tuple[BySite, BySite]:
@@ -63,13 +60,12 @@ def _run(steps: Recursion, uniforms: BySite) -> tuple[BySite, BySite]:
 
 def to_uniforms(steps: Recursion, field: BySite) -> tuple[BySite, Float[Array, "day"]]:
     """The uniforms behind a field, and each day's log weight."""
-    identity, scaled = jnp.eye(len(field)), field / steps.sd
-    shocks = solve_triangular(identity + steps.coupling, identity, lower=True) @ (
-        scaled - steps.start
-    )
+    identity, scaled = jnp.eye(len(field)), single(field) / steps.sd
+    whitener = single(solve_triangular(identity + steps.coupling, identity, lower=True))
+    shocks = whitener @ (scaled - steps.start)
     sign, bound, shift = _bound(scaled - shocks, steps.side)
     uniforms = variates.tail(sign * shocks - shift) / variates.tail(bound)
-    return uniforms.clip(2.0**-53, 1), _day_log_weights(scaled - shocks, shocks, steps.side)
+    return uniforms.clip(2.0**-50, 1), _day_log_weights(scaled - shocks, shocks, steps.side)
 
 
 def refresh(key: Array, steps: Recursion, field: BySite) -> BySite:
@@ -101,10 +97,9 @@ def _forward(steps: Recursion, uniforms: BySite) -> tuple[tuple[Array, BySite], 
 
 
 def _backward(saved: tuple, cotangents: tuple[Array, BySite]) -> tuple[Recursion, None]:
-    # The adjoint is a linear sweep in reverse. Gradients only steer proposals, which are then
-    # judged in double precision, so single precision is enough here.
-    steps, uniforms, centre, shocks = jax.tree.map(lambda x: x.astype(jnp.float32), saved)
-    sign, bound, shift = (x.astype(jnp.float32) for x in _bound(centre, steps.side))
+    """The adjoint of the recursion is a linear sweep in reverse."""
+    steps, uniforms, centre, shocks = saved
+    sign, bound, shift = _bound(centre, steps.side)
     direct = sign * (variates.density(bound) / variates.tail(bound) + shift)
     through_shock = -uniforms * jnp.exp(((sign * shocks - shift) ** 2 - bound**2) / 2)
     reversed_slopes, _ = sweep(
@@ -114,9 +109,8 @@ def _backward(saved: tuple, cotangents: tuple[Array, BySite]) -> tuple[Recursion
         direct[::-1],
         through_shock[::-1],
     )
-    slopes, scale = reversed_slopes[::-1], cotangents[0]
-    by_start, by_coupling = (scale * x.astype(scale.dtype) for x in (slopes, slopes @ shocks.T))
-    return Recursion(by_start, by_coupling, None, None), None  # type: ignore[arg-type]
+    slopes = single(cotangents[0]) * reversed_slopes[::-1]
+    return Recursion(slopes, slopes @ shocks.T, None, None), None  # type: ignore[arg-type]
 
 
 from_uniforms.defvjp(_forward, _backward)

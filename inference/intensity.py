@@ -6,7 +6,7 @@ integrated out, and what was left out is redrawn afterwards.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import jax
@@ -24,6 +24,7 @@ from analogue_precip.inference.sweep import draw_truncated_field
 from analogue_precip.inference.wet_blocks import (
     Classes,
     WetBlocks,
+    day_distances,
     krige_dry,
     plan_blocks,
     wet_products,
@@ -72,17 +73,19 @@ def _draw_variances(
 
 
 @jax.jit
-def _slack(design: Design, blocks: WetBlocks) -> Float[Array, "covariate day site"]:
-    """How far a constant, and each site covariate, departs at dry gauges from its kriged value.
+def _kriged_covariates(design: Design, blocks: WetBlocks) -> Float[Array, "covariate day site"]:
+    """The site covariates, with their values at dry gauges kriged from the wet ones.
 
-    If the field at dry gauges follows a change of the mean by this much, it does not resist the
-    change. Any values would be valid, so one typical correlation serves for the whole run.
+    If imputed values follow a change of coefficients by these, they do not resist it. Any values
+    would be valid, so one typical correlation serves for the whole run.
     """
+    given = design.site_covariates
+    if not len(given):
+        return given
     typical = correlation_matrix(design.distance, design.range_bounds[1] / 3, 0.5, 0.1)[None]
     classes, label = Classes(typical, *jax.vmap(invert)(typical)), jnp.zeros(design.days, jnp.int32)
-    terms = jnp.concatenate([jnp.ones((1, *blocks.wet.shape)), design.site_covariates])
-    kriged = jax.lax.map(lambda term: krige_dry(blocks, classes, label, term), terms)
-    return jnp.where(blocks.wet, 0, terms - kriged)
+    kriged = jax.lax.map(lambda term: krige_dry(blocks, classes, label, term), given)
+    return jnp.where(blocks.wet, given, kriged)
 
 
 @jax.tree_util.register_dataclass
@@ -93,7 +96,7 @@ class IntensityPart:
     design: Design
     readings: Readings
     blocks: WetBlocks
-    slack: Float[Array, "covariate day site"]
+    kriged_covariates: Float[Array, "covariate day site"]
     rounded: bool = field(metadata={"static": True})
 
     @classmethod
@@ -101,7 +104,7 @@ class IntensityPart:
         wet = np.isfinite(readings.upper)
         rounded = bool(np.any(wet & np.less(readings.lower, readings.upper)))
         blocks = plan_blocks(wet)
-        return cls(design, readings, blocks, _slack(design, blocks), rounded)
+        return cls(design, readings, blocks, _kriged_covariates(design, blocks), rounded)
 
     def priors(self) -> dict[str, Distribution]:
         return intensity_priors(self.design)
@@ -114,47 +117,37 @@ class IntensityPart:
         covariances = correlations(self.design, values)
         return Classes(covariances, *jax.vmap(invert)(covariances))
 
-    def _distances(self, values: Values, classes: Classes) -> Float[Array, "day"]:
-        residual = values["field"] - field_mean(self.design, values)
-        return (residual * times_by_class(classes.precisions, values["label"], residual)).sum(1)
-
     def start(self, key: Array, values: Values) -> Values:
         values = values | {
             "field": jnp.where(self.blocks.wet, self.readings.upper, values["day_offset"][:, None]),
-            "label": jnp.zeros(self.design.days, jnp.int32),
-            "day_variance": jnp.ones(self.design.days),
         }
         if self.design.knots:
             values["basis_weights"] = jnp.zeros((self.design.days, self.design.knots))
-        return values
+        return self.complete(key, values, self.evidence(values))
 
     def field_likelihood(self, key: Array, values: Values) -> Likelihood:
+        """The days' variances are integrated out, and the imputed values are left stale."""
+        design, label = (
+            replace(self.design, site_covariates=self.kriged_covariates),
+            values["label"],
+        )
+        field = values["field"] - field_mean(self.design, values) + field_mean(design, values)
+
         def likelihood(parameters: Values) -> tuple[Array, Values]:
-            moved = effects.carry_effects(self.design, values, parameters)
-            held = {name: values[name] for name in ["site_coefficients"] if name in values}
-            shift = field_mean(self.design, moved | held) - field_mean(self.design, values)
-            moved["field"] += self.slack[0] * shift
-            for name, old in held.items():
-                moved["field"] += jnp.tensordot(moved[name] - old, self.slack[1:], 1)
-            classes, label = self._classes(moved), values["label"]
-            densities = _student_log_density(
-                self._distances(moved, classes),
-                classes.log_dets[label],
-                jnp.asarray(len(self.design.distance)),
-                moved["degrees_of_freedom"][label],
-                moved["scale"][label],
-            )
-            return densities.sum(), moved
+            moved = effects.carry_effects(design, values, parameters)
+            residual = field - field_mean(design, moved)
+            distances = day_distances(self.blocks, correlations(design, moved), label, residual)
+            freedom, scale = moved["degrees_of_freedom"][label], moved["scale"][label]
+            return _student_log_density(*distances, freedom, scale).sum(), moved
 
         return likelihood
 
     def draw_effects(self, key: Array, values: Values) -> Values:
-        variance_key, field_key, basis_key, lasting_key = jax.random.split(key, 4)
-        design, classes, label = self.design, self._classes(values), values["label"]
-        distances, sites = self._distances(values, classes), jnp.asarray(len(design.distance))
-        variance = _draw_variances(variance_key, values, label, distances, sites)
-        noise = effects.Noise(classes.precisions, label, variance)
-        values = values | {"day_variance": variance}
+        field_key, basis_key, lasting_key = jax.random.split(key, 3)
+        design, values = self.design, dict(values)
+        noise = effects.Noise(
+            self._classes(values).precisions, values["label"], values["day_variance"]
+        )
         if self.rounded:
             mean = field_mean(design, values)
             values["field"] = draw_truncated_field(

@@ -42,16 +42,18 @@ class OccurrencePart(NamedTuple):
         return DAY_PARAMETERS
 
     def _side(self) -> Float[Array, "day site"]:
-        return jnp.isfinite(self.readings.lower) * 1.0 - jnp.isfinite(self.readings.upper)
+        return variates.single(jnp.isfinite(self.readings.lower)) - jnp.isfinite(
+            self.readings.upper
+        )
 
     def _recursion(self, values: Values) -> ghk.Recursion:
         covariance = marginal_covariance(self.design, values)[self.order][:, self.order]
-        mean = field_mean(self.design, values)
+        mean = variates.single(field_mean(self.design, values))
         return ghk.recursion(mean.T[self.order], covariance, self._side().T[self.order])
 
     def _from_uniforms(self, values: Values, uniforms: Array) -> tuple[Array, Values]:
         log_weight, field = ghk.from_uniforms(self._recursion(values), uniforms)
-        field = jnp.clip(field[jnp.argsort(self.order)].T, *self.readings)
+        field = jnp.clip(field[jnp.argsort(self.order)].T.astype(float), *self.readings)
         return log_weight, values | {"field": field}
 
     def _noise(self, values: Values) -> effects.Noise:

@@ -7,25 +7,20 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 from numpyro.distributions import Distribution, biject_to
+from numpyro.distributions.transforms import (
+    AffineTransform,
+    ComposeTransform,
+    PowerTransform,
+    SigmoidTransform,
+    Transform,
+)
 
 from analogue_precip.inference.tuning import Vector
 from analogue_precip.models.design import Design, Values
 
 Likelihood = Callable[[Values], tuple[Array, Values]]
 
-# Parameters that move with the field (`carry_effects`), and those that NUTS moves with it held.
-FIELD_PARAMETERS = (
-    "range_km",
-    "smoothness",
-    "nugget",
-    "scale",
-    "basis_variance",
-    "offset_variance",
-    "day_coefficients",
-    "site_coefficients",
-    "lasting_smooth_sd",
-    "lasting_local_sd",
-)
+# NUTS moves these, with the effects that they govern held.
 DAY_PARAMETERS = (
     "offset_variance",
     "day_coefficients",
@@ -69,6 +64,23 @@ class Part(Protocol):
         """Redraw what the evidence integrated out."""
 
 
+def _range_map(design: Design) -> Transform:
+    """The logarithm up to a knee near the upper bound, sharper the more data there are.
+
+    A well-observed range often presses on that bound, where the logit would bend its ridges.
+    """
+    low, high = design.range_bounds
+    sharpness = max((design.days * len(design.distance)) ** 0.5 / 40, 1.0)
+    return ComposeTransform(
+        [
+            AffineTransform(0.0, sharpness),
+            SigmoidTransform(),
+            PowerTransform(1 / sharpness),
+            AffineTransform(low, high - low),
+        ]
+    )
+
+
 class Unconstrained:
     """Some global parameters as one real vector, in the order in which NUTS holds them."""
 
@@ -76,16 +88,17 @@ class Unconstrained:
         priors = part.priors()
         self.priors = {name: priors[name] for name in names if name in priors}
         self.maps = {name: biject_to(prior.support) for name, prior in self.priors.items()}
+        if "range_km" in self.maps:
+            self.maps["range_km"] = _range_map(part.design)
         self.by_name = {name: onto.inv(values[name]) for name, onto in self.maps.items()}
         self.position, self.unravel = ravel_pytree(self.by_name)
 
     def constrain(self, position: Vector) -> Values:
         return {name: self.maps[name](real) for name, real in self.unravel(position).items()}
 
-    def log_prior(self, position: Vector) -> Array:
-        total = jnp.zeros(())
-        for name, real in self.unravel(position).items():
-            value = self.maps[name](real)
-            total += self.priors[name].log_prob(value)
-            total += self.maps[name].log_abs_det_jacobian(real, value)
-        return total
+    def log_jacobian(self, position: Vector) -> Array:
+        terms = (
+            self.maps[name].log_abs_det_jacobian(real, self.maps[name](real))
+            for name, real in self.unravel(position).items()
+        )
+        return sum(map(jnp.sum, terms), jnp.zeros(()))

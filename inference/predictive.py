@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 from analogue_precip.inference.effects import Noise, draw_basis_weights
 from analogue_precip.inference.gaussian import times_by_class
 from analogue_precip.inference.spatial_noise import NoiseFactor, NoisePlan, colour, factorise
-from analogue_precip.inference.variates import gammas
+from analogue_precip.inference.variates import gammas, single
 from analogue_precip.models.amounts import AmountScale
 from analogue_precip.models.analogues import Links
 from analogue_precip.models.covariates import Covariates, Drivers, covariates
@@ -96,17 +96,13 @@ def forecast_offsets(
     return own + values["analogue_strength"] * average
 
 
-def _single(array: Array) -> Array:
-    return array.astype(jnp.float32)
-
-
 def _mean(process: Process, given: Covariates, offsets: Series) -> Field:
     level = offsets + given.day @ process.values["day_coefficients"]
-    mean = _single(level)[:, None] + _single(process.lasting)
+    mean = single(level)[:, None] + single(process.lasting)
     for coefficient, covariate in zip(
         process.values.get("site_coefficients", ()), given.site, strict=True
     ):
-        mean += _single(coefficient * covariate)
+        mean += single(coefficient * covariate)
     return mean
 
 
@@ -135,10 +131,10 @@ def _draw_field(
             weights = draw_basis_weights(basis_key, basis, basis_variance, residual, noise)
         whiteners = jnp.stack([solve_triangular(head, identity, lower=True).T for head in heads])
         given = times_by_class(whiteners, label, residual - weights @ basis.T) / sd
-        white = white.at[:, :gauges].set(_single(given))
+        white = white.at[:, :gauges].set(single(given))
     by_class = [colour(layout.plan, factor, white) for factor in process.factors]
     own = jax.lax.select_n(jnp.broadcast_to(label[:, None], mean.shape), *by_class)
-    return mean + _single(weights) @ _single(layout.basis).T + _single(sd) * own
+    return mean + single(weights) @ single(layout.basis).T + single(sd) * own
 
 
 def _draw_classes(key: Array, values: Values, given: Covariates) -> tuple[Array, Series]:
@@ -183,7 +179,7 @@ def draw_rain(
     if shares is not None:
         coefficients = intensity.values["day_coefficients"][drivers.general.shape[1] :]
         mean = mean.at[:, gauges:].add(
-            _single((shares.elsewhere - shares.at_gauges) @ coefficients)[:, None]
+            single((shares.elsewhere - shares.at_gauges) @ coefficients)[:, None]
         )
 
     at_gauges, label, variance = (

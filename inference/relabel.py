@@ -1,13 +1,50 @@
-"""Undo label switching: in every draw, classes are numbered by increasing scale."""
+"""Undo label switching.
+
+Each draw's classes are matched to a common reference by their range, smoothness, nugget, degrees
+of freedom and scale; the reference classes are numbered by increasing scale. Sorting each draw by
+scale alone would mix up two classes that differ only in range.
+"""
+
+from itertools import permutations
 
 import numpy as np
 
+Arrays = dict[str, np.ndarray]
+
 BY_CLASS = ("range_km", "smoothness", "nugget", "degrees_of_freedom", "scale")
 
+_PASSES, _REFERENCE_DRAWS = 8, 1000
 
-def relabel(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Reorder the intensity model's draws, which may have any leading axes."""
-    order = draws["scale"].argsort(-1)
+
+def _traits(draws: Arrays) -> np.ndarray:
+    """(..., class, trait), with the scale last."""
+    return np.log(np.stack([draws[name] for name in BY_CLASS if name in draws], -1))
+
+
+def _match(traits: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    classes = np.arange(len(centre))
+    costs = (((traits[..., None, :] - centre) / spread) ** 2).sum(-1)
+    orders = np.array(list(permutations(classes)))
+    return orders[costs[..., orders, classes].sum(-1).argmin(-1)]
+
+
+def _reference(draws: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """Each class's mean and sd, by alternating with the matching, as k-means does."""
+    traits = _traits(draws)
+    traits = traits.reshape(-1, *traits.shape[-2:])
+    traits = traits[:: -(-len(traits) // _REFERENCE_DRAWS)]
+    order = traits[..., -1].argsort(-1)
+    for _ in range(_PASSES):
+        matched = np.take_along_axis(traits, order[..., None], 1)
+        centre, spread = matched.mean(0), matched.std(0) + 1e-6
+        order = _match(traits, centre, spread)
+    by_scale = centre[:, -1].argsort()
+    return centre[by_scale], spread[by_scale]
+
+
+def relabel(draws: Arrays, like: Arrays) -> Arrays:
+    """Reorder the intensity model's draws, on any leading axes, by the reference of `like`."""
+    order = _match(_traits(draws), *_reference(like))
     ordered = {
         name: np.take_along_axis(draws[name], order, -1) for name in BY_CLASS if name in draws
     }

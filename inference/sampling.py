@@ -112,7 +112,7 @@ def _run_group(
         states, record = advance(_keys(schedule, part, chains, stride, 2), part, states, adaptation)
         if stride >= warmup:
             draws.append(jax.device_get(record[0]))
-            diagnostics.append(jax.device_get(record[1]._asdict()))
+            diagnostics.append(jax.device_get(record[1]))
             if (stride + 1 - warmup) % _keep_every(schedule, until) == 0:
                 kept.append(jax.tree.map(_compact, states.values))
     return jax.device_get(states), *(_concatenate(x, 1) for x in (draws, diagnostics, kept))

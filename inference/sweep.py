@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from analogue_precip.inference import variates
+from analogue_precip.inference.variates import single
 from analogue_precip.models.design import Readings
 
 BySite = Float[Array, "site day"]
@@ -77,11 +78,11 @@ def draw_truncated_field(
 
     residual, _ = sweep(
         draw_site,
-        coupling,
-        (field - mean).T,
-        (diagonal**-0.5)[label].T * jnp.sqrt(day_variance),
-        (readings.lower - mean).T,
-        (readings.upper - mean).T,
+        single(coupling),
+        single(field - mean).T,
+        single((diagonal**-0.5)[label].T * jnp.sqrt(day_variance)),
+        single(readings.lower - mean).T,
+        single(readings.upper - mean).T,
         variates.uniforms(key, field.shape[::-1]),
         label=label,
     )

@@ -30,9 +30,9 @@ class Tuning(NamedTuple):
         """Lengthen the step if the acceptance was above its target, else shorten it."""
         return self._replace(log_step=jnp.minimum(self.log_step + rate * excess, jnp.log(longest)))
 
-    def with_curvature(self, gradient: Callable[[Vector], Vector], position: Vector) -> Self:
-        """Blend in the Hessian at `position`, from differences of the log density's gradient."""
-        size = len(position)
+    def with_curvature(self, target: Callable[[Vector], tuple], position: Vector) -> Self:
+        """Blend in the Hessian at `position`, from differences of the target's gradient."""
+        size, gradient = len(position), jax.grad(lambda x: target(x)[0])
         slopes = jax.lax.map(gradient, position + _NUDGE * jnp.eye(size + 1, size))
         sizes, axes = jnp.linalg.eigh((slopes[-1] - slopes[:-1]) / _NUDGE)
         measured = (axes * jnp.maximum(jnp.abs(sizes), _LEAST_CURVATURE)) @ axes.T

@@ -1,4 +1,8 @@
-"""Normal tails, truncated normals and gamma draws, for the sampler's hottest loops."""
+"""Normal tails, truncated normals and gamma draws, for the sampler's hottest loops.
+
+Random variates are in single precision, whose logarithms XLA vectorises: that is several times
+as fast, and errs by far less than any Monte Carlo error. Factors and sums stay in double.
+"""
 
 import math
 
@@ -21,27 +25,27 @@ def tail(x: Array) -> Array:
 
 
 def tail_quantile(mass: Array) -> Array:
-    """The inverse of `tail`, to 1e-11.
+    """The inverse of `tail`."""
+    return -ndtri(jnp.clip(mass, 1e-37, 1 - 2.0**-24))
 
-    XLA does not vectorise logarithms in double precision, so a single-precision quantile and one
-    Newton step take half the time of `ndtri`.
-    """
-    smaller = jnp.maximum(jnp.minimum(mass, 1 - mass), jnp.where(mass < 0.5, 1e-37, 1e-17))
-    rough = -ndtri(smaller.astype(jnp.float32)).astype(mass.dtype)
-    return jnp.sign(0.5 - mass) * (rough + (tail(rough) - smaller) / density(rough))
+
+def single(values: Array) -> Array:
+    return values.astype(jnp.float32)
 
 
 def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
-    return jax.random.uniform(key, shape, minval=2.0**-53)
+    return jax.random.uniform(key, shape, jnp.float32, minval=2.0**-24)
 
 
 def normals(key: Array, shape: tuple[int, ...]) -> Array:
-    return tail_quantile(uniforms(key, shape))
+    return jax.random.normal(key, shape, jnp.float32)
 
 
 def truncated(uniform: Array, lower: Array, upper: Array) -> Array:
     """Turn a uniform into a standard normal between the bounds, which may be equal or infinite."""
-    sign = jnp.where(-lower > upper, -1.0, 1.0)  # work in the upper tail, where masses are precise
+    sign = single(
+        jnp.where(-lower > upper, -1, 1)
+    )  # work in the upper tail, where masses are precise
     near, far = jnp.minimum(sign * lower, sign * upper), jnp.maximum(sign * lower, sign * upper)
     # Far out, the excess over the bound is exponential with the bound as its rate.
     shift, squeeze = jnp.maximum(near - FAR_TAIL, 0), jnp.maximum(near / FAR_TAIL, 1)

@@ -14,10 +14,10 @@ import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
-from analogue_precip.inference.gaussian import times_by_class
+from analogue_precip.inference.gaussian import invert, mahalanobis, times_by_class
 
 _SIZES = (0.12, 0.35, 0.68, 1.0)  # of half the network
-_SMALL_NETWORK = 16
+_FEW_GAUGES = 20
 _BATCH_ENTRIES = 2**16  # a batch's blocks stay in the processor's cache
 
 
@@ -34,6 +34,9 @@ class Bucket:
 class WetBlocks(NamedTuple):
     wet: Bool[Array, "day site"]
     buckets: tuple[Bucket, ...]
+    sparse_days: Int[Array, "sparse"]  # with so few wet gauges that even gradients are cheap
+    sparse_sites: Int[Array, "sparse block"]
+    dense_days: Int[Array, "dense"]
 
 
 class Classes(NamedTuple):
@@ -42,9 +45,14 @@ class Classes(NamedTuple):
     log_dets: Float[Array, "class"]
 
 
+def _listed(members: Bool[np.ndarray, "... site"], size: int) -> Int[Array, "... block"]:
+    sites = members.shape[-1]
+    return jnp.int32(np.sort(np.where(members, np.arange(sites), sites))[..., :size])
+
+
 def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
     sites = wet.shape[1]
-    small = sites <= _SMALL_NETWORK
+    small = sites <= _FEW_GAUGES
     dry = (2 * wet.sum(1) > sites) & (not small)
     members = wet != dry[:, None]
     sizes = [sites] if small else np.ceil(np.multiply(_SIZES, sites // 2)).astype(int)
@@ -53,9 +61,15 @@ def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
         days = np.flatnonzero((dry == use_dry) & (np.take(sizes, rung) == size))
         batch = np.clip(_BATCH_ENTRIES // size**2, 1, 32)
         days = np.pad(days, (0, -len(days) % batch), "edge").reshape(-1, batch)
-        chosen = np.sort(np.where(members[days], np.arange(sites), sites))[..., :size]
-        buckets.append(Bucket(jnp.int32(days), jnp.int32(chosen), bool(use_dry)))
-    return WetBlocks(jnp.asarray(wet), tuple(buckets))
+        buckets.append(Bucket(jnp.int32(days), _listed(members[days], size), bool(use_dry)))
+    sparse = wet.sum(1) <= _FEW_GAUGES
+    return WetBlocks(
+        jnp.asarray(wet),
+        tuple(buckets),
+        jnp.int32(np.flatnonzero(sparse)),
+        _listed(wet[sparse], _FEW_GAUGES),
+        jnp.int32(np.flatnonzero(~sparse)),
+    )
 
 
 def _map_days(blocks: WetBlocks, batch_function: Callable[[Bucket], Any]) -> Any:
@@ -68,15 +82,19 @@ def _map_days(blocks: WetBlocks, batch_function: Callable[[Bucket], Any]) -> Any
     )
 
 
-def _factor(matrices: Array, label: Int[Array, "..."], sites: Int[Array, "... block"]) -> Array:
-    """Cholesky factors of the blocks at `sites`, with the identity as padding."""
+def _blocks_at(matrices: Array, label: Int[Array, "..."], sites: Int[Array, "... block"]) -> Array:
+    """The blocks at `sites`, with the identity as padding."""
     count = matrices.shape[-1]
     rows, columns = sites[..., :, None], sites[..., None, :]
     flat = (label[..., None, None] * (count + 1) + rows) * (count + 1) + columns
     padded = jnp.pad(matrices, [(0, 0), (0, 1), (0, 1)]).ravel()
     block = padded.at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    block += (rows == count) * jnp.eye(sites.shape[-1])
-    return jnp.linalg.cholesky(block, symmetrize_input=False)
+    return block + (rows == count) * jnp.eye(sites.shape[-1])
+
+
+def _factor(matrices: Array, label: Array, sites: Array) -> Array:
+    # LAPACK is column-major: the transpose of a symmetric block spares XLA a reordering.
+    return jnp.linalg.cholesky(_blocks_at(matrices, label, sites).mT, symmetrize_input=False)
 
 
 def _at_sites(values: Float[Array, "... site"], sites: Int[Array, "... block"]) -> Array:
@@ -128,3 +146,47 @@ def krige_dry(
         return known - solved if batch.dry else times_by_class(classes.covariances, labels, solved)
 
     return _map_days(blocks, batch_expectations)
+
+
+@jax.custom_vjp
+def _block_mahalanobis(blocks: Array, rows: Array) -> tuple[Array, Array]:
+    return _block_forward(blocks, rows)[0]
+
+
+def _block_forward(blocks: Array, rows: Array) -> tuple[tuple, tuple]:
+    precisions, log_dets = jax.vmap(invert)(blocks)
+    solved = (precisions * rows[:, None]).sum(-1)
+    return ((rows * solved).sum(1), log_dets), (precisions, solved)
+
+
+def _block_backward(saved: tuple, cotangents: tuple) -> tuple[Array, Array]:
+    (precisions, solved), (by_row, by_log_det) = saved, cotangents
+    weighted = by_row[:, None] * solved
+    return by_log_det[:, None, None] * precisions - weighted[..., None] * solved[
+        :, None
+    ], 2 * weighted
+
+
+_block_mahalanobis.defvjp(_block_forward, _block_backward)
+
+
+def day_distances(
+    blocks: WetBlocks,
+    covariances: Float[Array, "class site site"],
+    label: Int[Array, "day"],
+    residual: Float[Array, "day site"],
+) -> tuple[Float[Array, "day"], Float[Array, "day"], Int[Array, "day"]]:
+    """Squared distance, log determinant and count: of wet gauges on sparse days, else of all.
+
+    Values imputed at dry gauges would drown out the few readings of a sparse day.
+    """
+    sparse, dense, sites = blocks.sparse_days, blocks.dense_days, blocks.sparse_sites
+    parts = []
+    if len(sparse):
+        own = _blocks_at(covariances, label[sparse], sites), _at_sites(residual[sparse], sites)
+        parts.append((*_block_mahalanobis(*own), blocks.wet[sparse].sum(1)))
+    if len(dense):
+        distances, log_dets = mahalanobis(covariances, label[dense], residual[dense])
+        parts.append((distances, log_dets[label[dense]], jnp.full(len(dense), residual.shape[1])))
+    place = jnp.argsort(jnp.concatenate([sparse, dense]))
+    return jax.tree.map(lambda *pieces: jnp.concatenate(pieces)[place], *parts)

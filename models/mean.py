@@ -41,8 +41,8 @@ def field_mean(design: Design, values: Values) -> Float[Array, "day site"]:
     mean = values["day_offset"][:, None] + jnp.zeros(len(design.distance))
     if "basis_weights" in values:
         mean += values["basis_weights"] @ design.basis.T
-    if "site_coefficients" in values:
-        mean += jnp.tensordot(values["site_coefficients"], design.site_covariates, 1)
+    for index, covariate in enumerate(design.site_covariates):
+        mean += values["site_coefficients"][index] * covariate
     if design.lasting is not None:
         mean += lasting_patterns(design.lasting) @ values["lasting_modes"]
     return mean

@@ -42,3 +42,49 @@ def small_fit(small_study, common_folder):
         if not path.exists():
             fit_study(small_study, path, progress=False)
     return ap.load_fit(path)
+
+
+@pytest.fixture(scope="session")
+def tiny_design():
+    """Makes a design of 6 gauges and 14 days: with every term, or with the independent prior."""
+    import jax
+    import numpy as np
+
+    from analogue_precip.models import analogues, determinant
+    from analogue_precip.models.design import Design, Priors
+    from analogue_precip.models.network import Network
+
+    def make(every_term, classes=1):
+        rng, days, gauges = np.random.default_rng(0), 14, 6
+        network = Network(rng.uniform(0, 100, (gauges, 2)), rng.uniform(0, 900, gauges))
+        covariates = np.column_stack([np.ones(days), rng.normal(size=days)])
+        points, dates = rng.normal(size=(days, 2)), np.arange(days)
+        threshold = analogues.find_threshold(points, 4, dates)
+        links = analogues.link_days(points, points, threshold, 2, dates)
+        terms = {
+            "follows": dates % 5 > 0,
+            "links": links,
+            "determinant": determinant.tabulate(links),
+            "lasting": network.lasting_modes(),
+            "nugget": True,
+        }
+        design = Design(
+            network.distance,
+            np.array(network.range_bounds),
+            network.basis(network.xy, network.place_knots(2)),
+            covariates,
+            rng.normal(size=(int(every_term), days, gauges)),
+            covariates,
+            classes=classes,
+            priors=Priors(
+                degrees_of_freedom=(3.0, 30.0),
+                scale=(4.0, 0.25),
+                variance=(4.0, 1.5),
+                coefficient_sd=0.5,
+                class_sd=1.0,
+            ),
+            **(terms if every_term else {}),
+        )
+        return jax.tree.map(jax.numpy.asarray, design)
+
+    return make
