@@ -163,12 +163,13 @@ def _weather(
     pressure, own_warmth, own_moisture = noise.swapaxes(0, 1)
     warmth = 0.8 * own_warmth
     warmth[:, 0] += 0.6 * pressure[:, 2]  # wind from the south
+    day_of_year = xr.DataArray(days).dt.dayofyear.to_numpy()
     weather = xr.Dataset(
         {
             "pressure": (("time", "pattern"), pressure),
             "warmth": (("time", "pattern"), warmth),
             "moisture": (("time", "pattern"), 0.5 * warmth - 0.3 * pressure + 0.8 * own_moisture),
-            "summer": ("time", np.cos(2 * np.pi * (np.asarray(days.dayofyear) - 205) / 365)),
+            "summer": ("time", np.cos(2 * np.pi * (day_of_year - 205) / 365)),
         },
         {"time": days},
     )

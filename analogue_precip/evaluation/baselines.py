@@ -7,10 +7,12 @@ import xarray as xr
 from jaxtyping import Float, Int
 from sklearn.neighbors import NearestNeighbors
 
+from analogue_precip.atmosphere.guesses import folds_of
+from analogue_precip.atmosphere.lags import choose_lags, lagged
 from analogue_precip.evaluation.days import year_fractions
 from analogue_precip.evaluation.distances import distances_km
 from analogue_precip.evaluation.forecast import Draws, Forecast, Rain, labelled
-from analogue_precip.evaluation.glm import choose_predictors, glm_draws
+from analogue_precip.evaluation.glm import Predictors, glm_draws
 
 NAMES = ("climatology", "analogues", "GLM", "inverse distance", "nearby gauges")
 ANALOGUES = 25
@@ -36,7 +38,7 @@ def forecast_baselines(
     yield baseline("climatology", library[same_season(training.time, observed.time, draws, rng)])
     if components is None:
         return
-    past, new = choose_predictors(components, training, observed.time)
+    past, new = _predictors(components, training, observed.time)
     yield baseline("analogues", library[_analogue_days(past, new, draws, rng)])
     yield baseline("GLM", glm_draws(past, training.to_numpy(), new, draws, rng))
 
@@ -79,13 +81,22 @@ def same_season(
     return rows
 
 
-def _analogue_days(
-    past: np.ndarray, new: np.ndarray, draws: int, rng: np.random.Generator
-) -> Int[np.ndarray, "draw day"]:
+def _predictors(
+    components: xr.DataArray, training: xr.DataArray, wanted: xr.DataArray
+) -> tuple[Predictors, Predictors]:
+    """Components of the training and the wanted days, at the lags that best predict the rain."""
+    days, wetness = training.time.to_index(), np.sqrt(training).mean("station").to_numpy()
     # Halfway to equal variances, or the leading component alone would choose the analogues.
-    weight = np.maximum(past.std(axis=0), 1e-6 * past.std()) ** -0.5
-    search = NearestNeighbors(n_neighbors=min(ANALOGUES, len(past))).fit(past * weight)
-    nearest = search.kneighbors(new * weight, return_distance=False)
+    weighted = components / np.sqrt(lagged(components, days, (0,)).std(axis=0))
+    lags = choose_lags(weighted, days, wetness - wetness.mean(), folds_of(len(days)))
+    return lagged(weighted, days, lags), lagged(weighted, wanted.to_index(), lags)
+
+
+def _analogue_days(
+    past: Predictors, new: Predictors, draws: int, rng: np.random.Generator
+) -> Int[np.ndarray, "draw day"]:
+    search = NearestNeighbors(n_neighbors=min(ANALOGUES, len(past))).fit(past)
+    nearest = search.kneighbors(new, return_distance=False)
     return nearest[np.arange(len(new)), rng.integers(nearest.shape[1], size=(draws, len(new)))]
 
 

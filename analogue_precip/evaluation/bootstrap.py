@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from analogue_precip.evaluation.days import day_numbers, run_starts
+from analogue_precip.evaluation.days import elapsed_days, run_starts
 from analogue_precip.evaluation.forecast import share
 
 BOUNDS = ["estimate", "low", "high"]
@@ -23,7 +23,7 @@ def compare(daily: xr.DataArray, block_days: int, resamples: int, seed: int) -> 
 
     All methods see the same resampled blocks, and a pair is compared on the days that both have.
     """
-    starts = run_starts(day_numbers(daily.time) // block_days)
+    starts = run_starts(elapsed_days(daily.time) // block_days)
     chances = np.full(len(starts), 1 / len(starts))
     resampled = np.random.default_rng(seed).multinomial(len(starts), chances, resamples)
     counts = np.vstack([np.ones(len(starts)), resampled])  # the first row is the sample itself

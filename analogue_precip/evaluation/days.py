@@ -4,13 +4,16 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Int
 
+from analogue_precip.calendars import day_numbers
+from analogue_precip.projection.seasons import first_month
+
 Days = Int[np.ndarray, "day"]
 
 
-def day_numbers(time: xr.DataArray) -> Days:
+def elapsed_days(time: xr.DataArray) -> Days:
     """Days since the first one."""
-    index = time.to_index()
-    return np.asarray((index - index[0]).days)
+    numbers = day_numbers(time.to_index())
+    return numbers - numbers[0]
 
 
 def month_numbers(time: xr.DataArray) -> Days:
@@ -19,9 +22,7 @@ def month_numbers(time: xr.DataArray) -> Days:
 
 def season_years(time: xr.DataArray) -> Days:
     """The year in which each day's season began, so that a winter is one season."""
-    months = np.unique(time.dt.month)
-    gap_before = (months - np.roll(months, 1)) % 12
-    return (month_numbers(time) - (months[gap_before.argmax()] - 1)) // 12
+    return (month_numbers(time) - (first_month(time.dt.month.to_numpy().tolist()) - 1)) // 12
 
 
 def year_fractions(time: xr.DataArray) -> np.ndarray:

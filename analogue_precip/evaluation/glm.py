@@ -1,45 +1,18 @@
-"""The regression baseline, and the atmospheric predictors that it shares with the analogues."""
+"""The regression baseline."""
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from jaxtyping import Float
-from sklearn.linear_model import GammaRegressor, LogisticRegression, Ridge
-from sklearn.model_selection import cross_val_predict
-from sklearn.preprocessing import StandardScaler, scale
+from sklearn.linear_model import GammaRegressor, LogisticRegression
+from sklearn.preprocessing import StandardScaler
 
 from analogue_precip.evaluation.forecast import Draws, Rain
 
 Predictors = Float[np.ndarray, "day predictor"]
 
-# A gauge's day can end hours before or after the fields' day does.
-CANDIDATE_SHIFTS = ((0,), (-1, 0), (0, 1), (-1, 0, 1))
-FOLDS = 5
 FEWEST_CASES = 10
 # Prior precisions of the standardised coefficients.
-WETNESS_PENALTY = 20.0
 OCCURRENCE_PENALTY = 20.0
 AMOUNT_PENALTY = 100.0
-
-
-def choose_predictors(
-    components: xr.DataArray, training: xr.DataArray, wanted: xr.DataArray
-) -> tuple[Predictors, Predictors]:
-    """Components of the training and the wanted days, with the neighbouring days that help.
-
-    Those are the ones that best predict the network's rain in left-out stretches of training days.
-    """
-    table = components.transpose("time", ...).to_pandas()
-    wetness = np.sqrt(training).mean("station").to_numpy()
-
-    def error(shifts: tuple[int, ...]) -> float:
-        predictors = scale(_shifted(table, training.time, shifts))
-        folds = min(FOLDS, len(wetness))
-        guess = cross_val_predict(Ridge(WETNESS_PENALTY), predictors, wetness, cv=folds)
-        return float(np.mean((guess - wetness) ** 2))
-
-    shifts = min(CANDIDATE_SHIFTS, key=error)
-    return _shifted(table, training.time, shifts), _shifted(table, wanted, shifts)
 
 
 def glm_draws(
@@ -76,11 +49,3 @@ def _gamma(
     model = GammaRegressor(alpha=AMOUNT_PENALTY / len(amounts), solver="newton-cholesky")
     fitted = model.fit(past, amounts).predict(past)
     return model.predict(new), float(1 / np.mean((amounts / fitted - 1) ** 2))
-
-
-def _shifted(table: pd.DataFrame, time: xr.DataArray, shifts: tuple[int, ...]) -> Predictors:
-    """Each day's components beside its neighbours'; the nearest day stands in for an absent one."""
-    days = time.to_index()
-    return np.hstack(
-        [table.reindex(days + pd.Timedelta(days=shift), method="nearest") for shift in shifts]
-    )

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float
 
-from analogue_precip.evaluation.days import day_numbers, run_starts, season_years
+from analogue_precip.evaluation.days import elapsed_days, run_starts, season_years
 from analogue_precip.evaluation.forecast import WET_MM, Rain, mean_present, share
 
 INDEX_LABELS = {
@@ -30,7 +30,7 @@ class ValueIndices:
     def __init__(self, time: xr.DataArray) -> None:
         seasons = season_years(time)
         # A missing day put into each gap keeps spells and totals from bridging it.
-        self.gaps = 1 + np.flatnonzero((np.diff(day_numbers(time)) > 1) | (np.diff(seasons) > 0))
+        self.gaps = 1 + np.flatnonzero((np.diff(elapsed_days(time)) > 1) | (np.diff(seasons) > 0))
         self.season_starts = run_starts(np.insert(seasons, self.gaps, seasons[self.gaps]))
 
     def __call__(self, rain: Rain) -> Float[np.ndarray, "index station"]:

@@ -9,7 +9,7 @@ import xarray as xr
 from analogue_precip.errors import AnalogueWarning
 from analogue_precip.evaluation.bootstrap import compare
 from analogue_precip.evaluation.climate import observed_climate, simulated_climate
-from analogue_precip.evaluation.days import day_numbers
+from analogue_precip.evaluation.days import elapsed_days
 from analogue_precip.evaluation.forecast import Draws, Forecast, Rain
 from analogue_precip.evaluation.scores import SCORE_LABELS, Scorer, randomised_pit
 from analogue_precip.evaluation.settings import EvaluationSettings
@@ -84,7 +84,7 @@ def _calibration(draws: Draws, truth: Rain, rng: np.random.Generator) -> xr.Data
 
 
 def _warn_if_short(time: xr.DataArray, block_days: int) -> None:
-    blocks = len(np.unique(day_numbers(time) // block_days))
+    blocks = len(np.unique(elapsed_days(time) // block_days))
     if blocks < FEWEST_BLOCKS:
         warnings.warn(
             f"The {len(time)} days being scored make only {blocks} bootstrap blocks of "

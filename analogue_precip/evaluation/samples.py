@@ -8,11 +8,13 @@ from functools import reduce
 import numpy as np
 import xarray as xr
 
+from analogue_precip.draws import gather
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation.baselines import forecast_baselines, interpolation_baselines
 from analogue_precip.evaluation.forecast import Forecast
 from analogue_precip.fitted import Fit
-from analogue_precip.prediction import interpolate, predict
+from analogue_precip.prediction import interpolate
+from analogue_precip.simulation import Simulator, make_forcing
 
 Fits = Mapping[str, Fit]
 
@@ -67,9 +69,12 @@ def in_sample(fits: Fits, gauges: xr.DataArray, draws: int, seed: int) -> Sample
         return None
 
     def forecasts() -> Iterator[Forecast]:
+        days = observed.time.to_index()
         for name, fit in fits.items():
             sites = fit.stations.sel(station=observed.station.to_numpy())
-            yield _of_fit(name, interpolate(fit, sites=sites, draws=draws, seed=seed), observed)
+            yield Forecast(
+                name, "fit", interpolate(fit, sites=sites, days=days, draws=draws, seed=seed)
+            )
         yield from interpolation_baselines(training, observed, draws, np.random.default_rng(seed))
 
     return Sample("in_sample", "In sample, at the held-out gauges", observed, forecasts())
@@ -79,13 +84,13 @@ def forecasts_of_new_days(
     fits: Fits, training: xr.DataArray, observed: xr.DataArray, draws: int, seed: int
 ) -> Iterator[Forecast]:
     """The fits' and the baselines' draws from the atmosphere alone."""
-    first, last = observed.time.to_index()[[0, -1]]
-    stations = observed.station.to_numpy()
+    days, stations = observed.time.to_index(), observed.station.to_numpy()
     for name, fit in fits.items():
+        # Not `predict`, whose span of days could take in training days or gaps in the fields.
         sites = fit.stations.sel(station=stations)
-        yield _of_fit(
-            name, predict(fit, first, last, sites=sites, draws=draws, seed=seed), observed
-        )
+        simulator, forcing = Simulator(fit, sites), make_forcing(fit, days)
+        series = (simulator.series(forcing, draw, seed) for draw in range(draws))
+        yield Forecast(name, "fit", gather(series, draws, days, sites, fit.plane, None))
     components = next((fit.components for fit in fits.values() if fit.components is not None), None)
     rng = np.random.default_rng(seed)
     yield from forecast_baselines(training.sel(station=stations), observed, components, draws, rng)
@@ -94,10 +99,6 @@ def forecasts_of_new_days(
 def reported(readings: xr.DataArray) -> xr.DataArray:
     """Without the days and gauges that have no reading at all."""
     return readings.dropna("time", how="all").dropna("station", how="all")
-
-
-def _of_fit(name: str, draws: xr.DataArray, observed: xr.DataArray) -> Forecast:
-    return Forecast(name, "fit", draws.reindex(time=observed.time, copy=False))
 
 
 def _with_atmosphere(fits: Fits, readings: xr.DataArray) -> xr.DataArray:

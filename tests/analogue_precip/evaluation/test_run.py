@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.evaluation import cross_validation
+from analogue_precip.evaluation.result import load_evaluation
+from analogue_precip.evaluation.run import evaluate, evaluate_study
+from analogue_precip.evaluation.settings import EvaluationSettings
+from analogue_precip.prediction import predict
+
+FEW = EvaluationSettings(draws=20, resamples=100)
+
+
+def test_a_study_is_scored_on_unseen_days_and_gauges(small_study, small_fit, tmp_path):
+    climate_run = small_study.path.parent / "gcm_historical.nc"
+    settings = FEW.model_copy(update={"free_running": {"gcm": [climate_run]}})
+    study = small_study.model_copy(update={"evaluation": settings})
+    evaluate_study(study, {"first": small_fit, "second": small_fit}, tmp_path, progress=False)
+    tree = load_evaluation(tmp_path / "evaluation.nc").tree
+    new_days, held_out = tree["out_of_sample"], tree["in_sample"]
+
+    names = ["first", "second", "climatology", "analogues", "GLM", "gcm"]
+    assert new_days["model"].to_numpy().tolist() == names
+    assert not new_days["time"].isin(small_fit.gauges.time).any()
+    assert held_out["station"].to_numpy().tolist() == list(study.gauges.holdout)
+    for group in (new_days, held_out):
+        assert np.isfinite(group["scores"]).all()
+        assert (group["difference"].sel(model="first", reference="second") == 0).all()
+        assert group["ratio"].loc["first", "climatology", "crps", "estimate"] < 1
+
+    stations = small_fit.gauges.station.to_numpy()
+    observed = study.read_gauges("test").sel(station=stations)
+    sites = small_fit.stations.sel(station=stations)
+    draws = predict(small_fit, *study.period.test, sites=sites, draws=FEW.draws)
+    errors = ((draws >= 1).mean("draw") - (observed >= 1)) ** 2
+    brier = errors.where(observed.notnull()).mean("station").mean()
+    assert new_days["scores"].loc["first", "brier", "estimate"] == pytest.approx(float(brier))
+
+
+def test_cross_validation_refits_without_each_block(small_study, small_fit, monkeypatch):
+    seen = []
+
+    def refit(gauges, fields, **settings):
+        seen.append(set(gauges.time.dt.year.to_numpy()))
+        assert settings["model"] == small_fit.model
+        assert list(fields) == list(small_study.atmosphere.variables)
+        return small_fit
+
+    monkeypatch.setattr(cross_validation, "fit_model", refit)
+    fields = small_study.read_fields()
+    tree = evaluate(
+        small_fit, small_fit.gauges, fields=fields, settings=FEW, cross_validate=2, progress=False
+    ).tree
+    assert seen == [{2003, 2004}, {2001, 2002}]
+    assert list(tree.children) == ["cross_validated"]
+    group = tree["cross_validated"]
+    np.testing.assert_array_equal(group["time"], small_fit.gauges.time)
+    assert np.isfinite(group["scores"]).all()
+
+
+def test_test_days_beyond_the_fields_are_named(small_study, small_fit):
+    test = small_study.read_gauges("test")
+    later = test[:30].assign_coords(time=xr.date_range("2050-10-01", periods=30))
+    with pytest.warns(AnalogueWarning, match="no atmospheric fields for 30 test days"):
+        tree = evaluate(small_fit, xr.concat([test, later], "time"), settings=FEW).tree
+    assert tree["out_of_sample"].attrs["days"] == test.sizes["time"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("fit", {}, "nothing to score"),
+        ("GLM", {}, 'both called "GLM"'),
+        ("fit", {"cross_validate": 2}, "needs its atmospheric fields"),
+        ("fit", {"cross_validate": 9}, "impossible with 4 training seasons"),
+    ],
+)
+def test_impossible_requests_are_refused(small_fit, name, options, message):
+    with pytest.raises(InputError, match=message):
+        evaluate({name: small_fit}, small_fit.gauges, **options)
+
+
+def test_more_draws_than_memory_holds_are_refused(small_study, small_fit, tmp_path):
+    with pytest.raises(InputError, match="would not fit in memory"):
+        evaluate_study(small_study, {"fit": small_fit}, tmp_path, draws=10**8)

@@ -1,0 +1,108 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import analogue_precip as ap
+from analogue_precip.convergence import Convergence
+from analogue_precip.evaluation.result import Evaluation
+from analogue_precip.reporting import answers, caveats, wording
+
+
+@pytest.mark.parametrize(
+    ("r_hat", "ess", "divergent", "unmixed", "verdict"),
+    [
+        (1.005, 500, 0, (), "Yes."),
+        (1.03, 150, 0, ("range_km",), "Nearly."),
+        (1.005, 500, 0.1, (), "No."),
+        (1.3, 150, 0, ("range_km",), "No."),
+        (np.nan, np.nan, 0, ("range_km",), "No."),
+    ],
+)
+def test_convergence(r_hat, ess, divergent, unmixed, verdict):
+    found = Convergence(r_hat, ess, divergent, unmixed, ap.SamplerSettings())
+    fit = SimpleNamespace(convergence=lambda: found, sampler=found.sampler)
+    assert answers.convergence(fit).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("gaps", "verdict", "tally"),
+    [
+        ([-2] * 7, "Yes.", "clearly better on all."),
+        ([2] * 7, "No.", "clearly worse on all."),
+        ([-0.5] * 7, "It is level", "level on all."),
+        ([-2] * 6 + [2], "On some scores, and it loses on others", "on 6 and clearly worse on 1."),
+    ],
+)
+def test_skill_counts_only_clear_differences(results, gaps, verdict, tally):
+    sample = results.samples["out_of_sample"].copy(deep=True)
+    margin = xr.DataArray([0, -1, 1], {"bound": sample.bound.values})
+    sample["difference"] = 0 * sample.difference + xr.DataArray(gaps, dims="score") + margin
+    answer = answers.skill(sample)
+    assert answer.verdict.startswith(verdict)
+    assert answer.details[1].endswith(tally)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ([20, 31], "grows by 20% to 31%."),
+        ([-15, -15], "shrinks by 15%."),
+        ([5, -5], "shows no clear change."),
+        ([20, 5], "clearly grows in 1 of the 2 basins."),
+        ([np.nan, np.nan], "too few seasons to say."),
+    ],
+)
+def test_a_change_is_claimed_only_where_its_interval_excludes_zero(results, changes, words):
+    margin = xr.DataArray([-10, 0, 10], {"bound": ["lower", "central", "upper"]})
+    change = 0 * results.projection.return_level + xr.DataArray(changes, dims="basin") + margin
+    projection = results.projection.assign(return_level_change=change)
+    assert answers.extremes(projection, 20).verdict.endswith(words)
+
+
+def test_without_a_scenario_the_depth_is_given(results):
+    projection = results.projection.isel(scenario=[0])
+    fifty_mm = 0 * projection.return_level + 0.05 * projection.area * 1e6
+    answer = answers.extremes(projection.assign(return_level=fifty_mm), 20)
+    assert "once in 20 years is 50 mm" in answer.verdict
+
+
+def test_short_chains_are_only_a_first_look(results):
+    assert answers.trust(results).tone == "bad"
+
+
+@pytest.mark.parametrize("faulty", [False, True])
+def test_faults_are_named_only_when_present(results, faulty):
+    sample = results.samples["out_of_sample"]
+    sample = sample.assign(
+        coverage=xr.full_like(sample.coverage, 0.7 if faulty else 0.9),
+        indices=0 * sample.indices + (0.75 if faulty else 1) * sample.observed_indices,
+        difference=xr.full_like(sample.difference, 1 if faulty else -1),
+    )
+    novel = 0 * results.projection.novel_share + (0.6 if faulty else 0.1)
+    tampered = replace(
+        results,
+        evaluation=Evaluation(xr.DataTree.from_dict({"out_of_sample": sample})),
+        projection=results.projection.assign(novel_share=novel),
+    )
+    text = " ".join(caveats.faults(tampered))
+    for words in ("too narrow", "mean rain 25% too low", "A simpler method", "up to 60%"):
+        assert (words in text) == faulty
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(12345.6, "12,300"), (0.012345, "0.0123"), (-2, "−2.00"), (0, "0"), (np.nan, "–")],
+)
+def test_numbers(value, text):
+    assert wording.number(value) == text
+
+
+@pytest.mark.parametrize(
+    ("months", "text"),
+    [([1, 2, 12], "December to February"), ([7], "July"), (range(1, 13), "All year")],
+)
+def test_months(months, text):
+    assert wording.months_of(list(months)) == text

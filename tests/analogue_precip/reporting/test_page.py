@@ -1,0 +1,80 @@
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import analogue_precip as ap
+from analogue_precip.reporting.page import render
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+# The report runs no script, so a page of our own frames it and measures it.
+FRAME = """<iframe src="report.html" width="{width}"></iframe><script>onload = () => {{
+  const page = frames[0].document, root = page.documentElement;
+  const shown = [...page.images].filter(image => image.naturalWidth && image.clientHeight > 40);
+  const broken = [...page.links].filter(link => !page.querySelector(link.hash));
+  document.body.textContent = `shown=${{shown.length}} broken=${{broken.length}} `
+    + `overflow=${{root.scrollWidth - root.clientWidth}}`;
+}}</script>"""
+
+
+def chapters(page):
+    return re.findall(r'<a href="#chapter-\d">(.*?)</a>', page)
+
+
+def test_the_page_has_every_chapter_and_needs_no_other_file(finished_run):
+    page = (finished_run / "report.html").read_text(encoding="utf-8")
+    assert len(chapters(page)) == 5
+    assert set(re.findall(r'(?:src|href)="(#|\w*:?)', page)) == {"#", "data:"}
+    assert not re.search(r"\bnan\b", re.sub(r'src="[^"]*"', "", page))
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="no chromium is on the PATH")
+def test_a_browser_shows_every_figure_on_a_narrow_screen(finished_run, tmp_path):
+    report = shutil.copy(finished_run / "report.html", tmp_path / "report.html")
+    (tmp_path / "frame.html").write_text(FRAME.format(width=400))
+    flags = [*QUIET.split(), f"--user-data-dir={tmp_path / 'profile'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    flags += ["--allow-file-access-from-files", "--dump-dom", (tmp_path / "frame.html").as_uri()]
+    seen = subprocess.run([CHROMIUM, *flags], capture_output=True, text=True, timeout=300).stdout
+    figures = report.read_text(encoding="utf-8").count("<img ")
+    assert figures > 10
+    assert f"shown={figures} broken=0 overflow=0" in seen
+
+
+def test_names_are_text_and_absent_results_leave_their_chapters_out(results):
+    names = ["<script>alert(1)</script>", r"_$\frac{$ 長江"]
+    projection = results.projection.assign_coords(basin=names, scenario=["historical", "<b>$^$"])
+    page = render(replace(results, title="<i>", fit=None, evaluation=None, projection=projection))
+    assert not re.search("<script|<b>|<i>", page)
+    assert "&lt;script&gt;alert(1)" in page
+    assert chapters(page) == ["Rain over the basins"]
+    assert "has not been tested" in page
+
+
+def test_runs_too_short_for_extremes_leave_those_figures_out(results):
+    unknown = ["season_maximum", "return_level", "return_level_change", "trend"]
+    projection = results.projection.assign(np.nan * results.projection[unknown])
+    page = render(replace(results, fit=None, evaluation=None, projection=projection))
+    assert "too few seasons" in page
+    assert "<h3>Return levels" not in page
+
+
+def test_an_evaluation_alone_makes_a_report(finished_run, tmp_path):
+    shutil.copy(finished_run / "evaluation.nc", tmp_path)
+    page = ap.write_report(tmp_path, progress=False).read_text(encoding="utf-8")
+    assert chapters(page) == ["Skill", "Realism"]
+
+
+def test_a_file_of_another_kind_is_named(finished_run, tmp_path):
+    shutil.copy(finished_run / "basins.nc", tmp_path / "projection.nc")
+    with pytest.raises(ap.InputError, match=r"projection\.nc: holds no projection"):
+        ap.write_report(tmp_path)

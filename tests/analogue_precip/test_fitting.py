@@ -1,0 +1,112 @@
+"""Every fit here has the small study's shapes, so that none compiles anew."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import analogue_precip as ap
+from analogue_precip.inference import sampling
+
+pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
+
+
+@pytest.fixture
+def refit(small_study, small_fit):
+    def fit(gauges=None, sampler=None, **options):
+        return ap.fit(
+            small_study.read_gauges("train") if gauges is None else gauges,
+            small_study.read_fields(),
+            holdout=small_study.gauges.holdout,
+            model=small_study.model,
+            sampler=small_study.sampler.model_copy(update=sampler),
+            progress=False,
+            **options,
+        )
+
+    return fit
+
+
+def assert_same_draws(one, other):
+    xr.testing.assert_equal(one.posterior, other.posterior)
+    xr.testing.assert_equal(one.states, other.states)
+
+
+def test_held_out_readings_do_not_reach_the_fit(refit, small_study, small_fit):
+    gauges, held = small_study.read_gauges("train").copy(), list(small_study.gauges.holdout)
+    gauges.loc[:, held] = gauges.loc[:, held].values[::-1] * 3
+    assert_same_draws(refit(gauges), small_fit)
+
+
+def test_another_seed_gives_other_draws(refit, small_fit):
+    other = refit(sampler={"seed": 1}).posterior.occurrence_range_km
+    assert (other != small_fit.posterior.occurrence_range_km).all()
+
+
+def test_sampling_goes_on_until_the_targets_are_met_or_the_cap_is_reached(refit):
+    lenient = refit(sampler={"samples": None, "r_hat": 3.0, "ess": 1, "max_samples": 400})
+    strict = refit(sampler={"samples": None, "ess": 1e6, "max_samples": 400})
+    assert not lenient.convergence().unmixed and strict.convergence().unmixed
+    assert lenient.posterior.sizes["draw"] < strict.posterior.sizes["draw"] == 400
+
+
+def test_an_interrupted_fit_resumes_and_notices_changes(
+    refit, small_study, small_fit, tmp_path, monkeypatch
+):
+    checkpoint, extend = tmp_path / "checkpoint", sampling.extend
+
+    def interrupted(*arguments):
+        yield next(extend(*arguments))
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(sampling, "extend", interrupted)
+        refit(checkpoint=checkpoint)
+    with np.load(checkpoint) as saved:
+        assert saved["intensity/progress/strides"] > 0
+    with pytest.raises(ap.InputError, match="settings have changed"):
+        refit(sampler={"seed": 5}, checkpoint=checkpoint, resume=True)
+    with pytest.raises(ap.InputError, match="inputs have changed"):
+        refit(2 * small_study.read_gauges("train"), checkpoint=checkpoint, resume=True)
+    assert_same_draws(refit(checkpoint=checkpoint, resume=True), small_fit)
+
+    checkpoint.write_bytes(checkpoint.read_bytes()[:1000])
+    with pytest.raises(ap.InputError, match="damaged"):
+        refit(checkpoint=checkpoint, resume=True)
+
+
+def test_a_killed_fit_resumes_to_the_same_draws(small_study, small_fit, tmp_path):
+    from analogue_precip.fitting import fit_study
+
+    output, checkpoint = tmp_path / "fit.nc", tmp_path / "fit.nc.checkpoint"
+    command = [sys.executable, "-m", "analogue_precip", "fit", small_study.path, "-o", output]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None and not checkpoint.exists():
+            time.sleep(0.05)
+        os.kill(process.pid, signal.SIGKILL)
+    assert checkpoint.exists() and not output.exists()
+    assert_same_draws(fit_study(small_study, output, resume=True, progress=False), small_fit)
+    assert not checkpoint.exists()
+
+
+def test_an_unwritable_destination_is_found_before_sampling(small_study, monkeypatch):
+    from analogue_precip.fitting import fit_study
+
+    monkeypatch.delattr(sampling, "start")
+    with pytest.raises(ap.InputError, match="cannot be written"):
+        fit_study(small_study, small_study.path / "fit.nc")
+
+
+def test_bad_training_data_name_their_cause(small_study):
+    gauges, fields = small_study.read_gauges("train"), small_study.read_fields()
+    with pytest.raises(ap.InputError, match="not among the gauges"):
+        ap.fit(gauges, holdout=["nowhere"])
+    with pytest.raises(ap.InputError, match="0 wet readings"):
+        ap.fit(0 * gauges)
+    with pytest.raises(ap.InputError, match="cover none"):
+        ap.fit(gauges, fields.sel(time=slice("2005", None)))

@@ -1,0 +1,144 @@
+"""The assembled sampler must leave its NumPyro model's joint distribution unchanged.
+
+Each replicate draws parameters, latent values and readings from the model function. That is an
+exact posterior draw given those readings, so after any number of correct iterations it still is.
+We compare statistics before and after, in pairs, over independent replicates.
+"""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpyro.infer import Predictive
+from scipy.stats import rankdata
+
+from analogue_precip.inference import chain, ghk
+from analogue_precip.inference import intensity as intensity_kernels
+from analogue_precip.inference.intensity import IntensityPart
+from analogue_precip.inference.occurrence import OccurrencePart
+from analogue_precip.inference.tuning import Tuning
+from analogue_precip.models.design import Readings
+from analogue_precip.models.intensity import correlations, intensity
+from analogue_precip.models.mean import field_mean
+from analogue_precip.models.occurrence import (
+    marginal_covariance,
+    occurrence,
+    occurrence_readings,
+)
+from analogue_precip.models.offsets import DayOffsets
+
+REPLICATES = 1000
+LIMIT = 4.2  # standard errors; of some 100 statistics, one exceeds it by chance once in 400 runs
+
+
+def occurrence_case(design):
+    present = np.random.default_rng(1).random((design.days, len(design.distance))) < 0.9
+    template = OccurrencePart.of(design, occurrence_readings(present, present))
+
+    def observe(field):
+        return template._replace(readings=occurrence_readings(field > 0, present))
+
+    return occurrence, observe
+
+
+def intensity_case(design, rounded):
+    rng = np.random.default_rng(2)
+    wet = rng.random((design.days, len(design.distance))) < rng.random((design.days, 1))
+
+    def readings(field):
+        lower = upper = field
+        if rounded:
+            upper = jnp.maximum(jnp.ceil(field), -1)
+            lower = jnp.where(upper > -1, upper - 1, -jnp.inf)
+        return Readings(jnp.where(wet, lower, -jnp.inf), jnp.where(wet, upper, jnp.inf))
+
+    template = IntensityPart.of(design, readings(np.full(wet.shape, 0.5)))
+    return intensity, lambda field: replace(template, readings=readings(field))
+
+
+def statistics(design, values):
+    """The values themselves, and checks that they still fit one another."""
+    residual = values["field"] - field_mean(design, values)
+    if "label" in values:
+        covariance = correlations(design, values)[values["label"]]
+        covariance *= values["day_variance"][:, None, None]
+    else:
+        covariance = marginal_covariance(design, values)[None]
+    distances = (residual * jnp.linalg.solve(covariance, residual[..., None])[..., 0]).sum(1)
+    offsets = DayOffsets(design, values)
+    summaries = {
+        "field_fit": distances.sum(),
+        "offset_fit": (offsets.whiten(values["day_offset"] - offsets.mean) ** 2).sum(),
+        "field_level": jnp.abs(values["field"]).mean(),
+    }
+    if "label" in values:
+        summaries["variance_fit"] = jnp.log(
+            values["day_variance"] / values["scale"][values["label"]]
+        ).var()
+    return summaries | {name: value.ravel()[:3] for name, value in values.items()}
+
+
+def largest_drift(design, model, observe):
+    prior = Predictive(model, num_samples=REPLICATES)(jax.random.key(0), design)
+    prior.pop("wet", None)
+    if model is occurrence:
+        prior.pop("basis_weights", None)  # its kernels integrate them out
+    else:
+        prior["label"] = prior["label"].astype(jnp.int32)
+
+    # One fixed tuning for all, since tuning on a replicate's own state would bias it.
+    state = chain.untuned(observe(prior["field"][0]), {name: x[0] for name, x in prior.items()})
+    tunings = {
+        name: Tuning(8 * jnp.eye(len(tuning.curvature)), jnp.log(0.3 if name == "gain" else 0.6))
+        for name, tuning in state.tunings.items()
+    }
+
+    def replicate(case):
+        key, values = case
+        start = chain.State(values, tunings)
+        end, _ = chain.advance(key, observe(values["field"]), start, jnp.zeros(()))
+        return statistics(design, values), statistics(design, end.values)
+
+    keys = jax.random.split(jax.random.key(1), REPLICATES)
+    before, after = jax.jit(lambda cases: jax.lax.map(replicate, cases))((keys, prior))
+    drifts = {}
+    for name in before:
+        old, new = (np.reshape(x[name], (REPLICATES, -1)) for x in (before, after))
+        assert np.isfinite(new).all() and (old != new).mean() > 0.2, f"{name} does not move"
+        ranks = (rankdata(np.vstack([old, new]), axis=0) / REPLICATES - 1).reshape(2, *old.shape)
+        for what, (first, second) in {"centre": ranks, "spread": ranks**2}.items():
+            change = second - first
+            error = np.maximum(change.std(0), 1e-9) / np.sqrt(REPLICATES)
+            drifts[f"{name} {what}"] = np.abs(change.mean(0) / error).max()
+    worst = max(drifts, key=drifts.get)
+    return drifts[worst], worst
+
+
+@pytest.mark.parametrize("every_term", [True, False])
+def test_occurrence(tiny_design, every_term):
+    design = tiny_design(every_term)
+    drift, where = largest_drift(design, *occurrence_case(design))
+    assert drift < LIMIT, where
+
+
+@pytest.mark.parametrize("every_term", [True, False])
+def test_intensity(tiny_design, every_term):
+    design = tiny_design(every_term, classes=2)
+    drift, where = largest_drift(design, *intensity_case(design, rounded=every_term))
+    assert drift < LIMIT, where
+
+
+def test_a_broken_occurrence_kernel_is_caught(tiny_design, monkeypatch):
+    right = ghk._day_log_weights
+    monkeypatch.setattr(ghk, "_day_log_weights", lambda *given: 0.7 * right(*given))
+    design = tiny_design(False)
+    assert largest_drift(design, *occurrence_case(design))[0] > LIMIT
+
+
+def test_a_broken_intensity_kernel_is_caught(tiny_design, monkeypatch):
+    right = intensity_kernels._draw_variances
+    monkeypatch.setattr(intensity_kernels, "_draw_variances", lambda *given: 1.15 * right(*given))
+    design = tiny_design(False, classes=2)
+    assert largest_drift(design, *intensity_case(design, rounded=False))[0] > LIMIT

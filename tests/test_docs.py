@@ -1,0 +1,69 @@
+"""The manual's code runs, its commands parse, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+import typer.main
+
+import analogue_precip as ap
+from analogue_precip import cli, plots
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(rf"^```(?:{language})\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh|bash|console")).replace("\\\n", " ")
+    return re.findall(r"^(?:uv run )?analogue-precip (.+)", lines, re.MULTILINE)
+
+
+def pages_with(find):
+    return pytest.mark.parametrize("page", list(filter(find, PAGES)), ids=lambda page: page.name)
+
+
+@pages_with(lambda page: blocks(page, "python"))
+def test_python_blocks_run_in_order(page, small_study, small_fit, tmp_path, monkeypatch):
+    shutil.copytree(small_study.path.parent, tmp_path, dirs_exist_ok=True)
+    small_fit.save(tmp_path / "fit.nc")
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    names = {}
+    for number, block in enumerate(blocks(page, "python"), 1):
+        exec(compile(block, f"{page.name}, block {number}", "exec"), names)
+    plt.close("all")
+
+
+@pages_with(lambda page: blocks(page, "toml"))
+def test_toml_blocks_hold_only_a_studys_tables(page, small_study):
+    for block in blocks(page, "toml"):
+        assert set(tomllib.loads(block)) <= set(type(small_study).model_fields)
+
+
+@pages_with(commands)
+def test_commands_parse(page):
+    known = typer.main.get_command(cli.app).commands
+    for line in commands(page):
+        name, *arguments = shlex.split(re.split(r" [|>&]", line)[0], comments=True)
+        known[name].make_context(name, arguments)
+
+
+@pages_with(lambda page: "](" in page.read_text(encoding="utf-8"))
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(("page", "module"), [("api.md", ap), ("report.md", plots)])
+def test_every_public_name_is_documented(page, module):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text)] == []
