@@ -41,7 +41,7 @@ def fingerprint(data: list[xr.Dataset], settings: list[Section]) -> Fingerprint:
 def save(path: Path, mark: Fingerprint, traces: dict[str, Trace]) -> None:
     arrays = {"format_version": np.array(FORMAT_VERSION), "fingerprint": np.array(mark)}
     for part, trace in traces.items():
-        groups = {
+        groups: dict[str, dict[str, Any]] = {
             "progress": {"strides": np.array(trace.strides), "kept_at": trace.kept_at},
             "values": trace.states.values,
             "curvature": {name: x.curvature for name, x in trace.states.tunings.items()},

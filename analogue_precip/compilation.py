@@ -8,7 +8,7 @@ import jax
 
 def cache_compiled_code() -> None:
     """Use the user's cache folder, unless JAX has been given another."""
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         jax.config.update("jax_compilation_cache_dir", str(home / "analogue-precip"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -63,13 +63,17 @@ class Convergence:
 
     def __str__(self) -> str:
         figures = (
-            f"Largest R-hat {self.max_r_hat:.3f} (target {self.sampler.r_hat:g}), smallest bulk ESS "
-            f"{self.min_ess:.0f} (target {self.sampler.ess:g}), {self.divergent_share:.2%} divergences."
+            f"Largest R-hat {self.max_r_hat:.3f} (target {self.sampler.r_hat:g}), "
+            f"smallest bulk ESS {self.min_ess:.0f} (target {self.sampler.ess:g}), "
+            f"{self.divergent_share:.2%} divergences."
         )
         if self.converged:
             return f"The chains converged. {figures}"
         if not self.unmixed:
-            return f"The chains mixed but diverged often, so the fit may be biased; lengthen the warm-up. {figures}"
+            return (
+                "The chains mixed but diverged often, so the fit may be biased; "
+                f"lengthen the warm-up. {figures}"
+            )
         more = f" and {len(self.unmixed) - 3} more" if len(self.unmixed) > 3 else ""
         return (
             f"The chains have not mixed for {', '.join(self.unmixed[:3])}{more}, so do not trust "

@@ -59,7 +59,8 @@ def gather(
     if output is None:
         if (size := 4 * np.prod(shape, dtype=float)) > _MEMORY_BYTES:
             raise InputError(
-                f"These draws would take {size / 1e9:.0f} GB of memory. Give `output`, a file to stream them to."
+                f"These draws would take {size / 1e9:.0f} GB of memory. "
+                "Give `output`, a file to stream them to."
             )
         values = np.empty(shape, np.float32)
         _fill(values, series, sites)

@@ -174,8 +174,9 @@ class Fit:
             f"{len(days):,} days, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}."
         )
         if library and self.eofs:
+            lags = library.stored.lag.to_numpy().tolist()
             text += (
-                f" Fields {', '.join(self.eofs.names)} at lags {library.stored.lag.values.tolist()};"
+                f" Fields {', '.join(self.eofs.names)} at lags {lags};"
                 f" {(library.links.nearest > 1).mean():.0%} of the days have no close analogue."
             )
         return f"{text}\n{self.convergence()}"

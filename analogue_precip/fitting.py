@@ -48,7 +48,7 @@ def _rounds(
 ) -> Iterator[Progress]:
     """Lengthen each part until it meets the targets. A resumed run retraces the same decisions."""
     schedule = _schedule(training, sampler)
-    parts = {
+    parts: dict[str, OccurrencePart | IntensityPart] = {
         "occurrence": OccurrencePart.of(*training.designs["occurrence"]),
         "intensity": IntensityPart.of(*training.designs["intensity"]),
     }

@@ -26,7 +26,8 @@ _MOSTLY_NOVEL = 0.5
 def _check_request(draws: int, seed: int, output: str | Path | None) -> None:
     if draws < 1 or seed < 0:
         raise InputError(
-            f"Got {draws} draws and seed {seed}. Ask for at least one draw, with a seed of 0 or more."
+            f"Got {draws} draws and seed {seed}. "
+            "Ask for at least one draw, with a seed of 0 or more."
         )
     check_limits(draws=draws)
     if output is not None:
@@ -127,8 +128,9 @@ def interpolate(
     wanted = fit.training.days if days is None else pd.DatetimeIndex(np.atleast_1d(days))
     rows = fit.training.days.get_indexer(wanted)
     if not len(rows) or rows.min() < 0:
+        others = list(wanted[rows < 0][:3].astype(str))
         raise InputError(
-            f"Only training days can be interpolated, not {list(wanted[rows < 0][:3].astype(str))}. Use `predict` for others."
+            f"Only training days can be interpolated, not {others}. Use `predict` for others."
         )
     simulator = Simulator(fit, sites)
     series = (simulator.kriged(rows, draw, seed) for draw in range(draws))

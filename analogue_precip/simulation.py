@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -89,12 +90,11 @@ class Simulator:
         heights = network.heights(xy, np.concatenate([network.elevation, elevation[new]]))
         layout = predictive.Layout(
             plan_noise(xy, leading=gauges),
-            network.basis(xy, fit.training.knots),
-            *_single(
-                (network.smoother(xy), network.neighbourhood(xy) if fit.model.wetness else None)
-            ),
-            np.zeros(len(xy)) if heights is None else heights,
-            np.float64(network.lasting_range_km),
+            jnp.asarray(network.basis(xy, fit.training.knots)),
+            _single(network.smoother(xy)),
+            _single(network.neighbourhood(xy)) if fit.model.wetness else None,
+            jnp.zeros(len(xy)) if heights is None else jnp.asarray(heights),
+            jnp.asarray(network.lasting_range_km, float),
         )
         self._layout = jax.device_put(layout)
         self._longest = int(np.clip(_BLOCK_ENTRIES // len(xy), 1, _LONGEST_BLOCK))
@@ -154,7 +154,7 @@ class Simulator:
             self.fit.training.drivers.stacked(gauges),
             (first["offset_residual"], second["offset_residual"]),
             (
-                predictive.Known(first["field"], np.zeros(days, np.int32), np.ones(days)),
+                predictive.Known._make((first["field"], np.zeros(days, np.int32), np.ones(days))),
                 predictive.Known(second["field"], second["label"], second["day_variance"]),
             ),
             ~np.isnan(readings),

@@ -34,6 +34,10 @@ from analogue_precip.settings import ModelSettings
 _FEWEST_DAYS, _FEWEST_WET = 20, 10
 
 
+def _among(days: pd.Index, others: pd.Index) -> np.ndarray:
+    return np.isin(calendars.day_numbers(days), calendars.day_numbers(others))
+
+
 def _days_with_fields(gauges: xr.DataArray, fields: xr.Dataset) -> xr.DataArray:
     if fields.sizes.get("member", 1) > 1 or not isinstance(
         fields.indexes["time"], pd.DatetimeIndex
@@ -42,8 +46,7 @@ def _days_with_fields(gauges: xr.DataArray, fields: xr.Dataset) -> xr.DataArray:
             "The fields to fit on must be one series of real days, such as a reanalysis. "
             "These have several members or a model calendar."
         )
-    numbers = (calendars.day_numbers(x.indexes["time"]) for x in (gauges, fields))
-    covered = np.isin(*numbers)
+    covered = _among(gauges.indexes["time"], fields.indexes["time"])
     if not covered.any():
         raise InputError("The fields cover none of the training days. Check the periods of both.")
     if not covered.all():
@@ -71,10 +74,11 @@ def usable_gauges(
     fitted = gauges.isel(station=~held_out)
     if fields is not None:
         fitted = _days_with_fields(fitted, fields)
-    if fitted.sizes["time"] < _FEWEST_DAYS or (fitted > wet_mm).sum() < _FEWEST_WET:
+    days, wet = fitted.sizes["time"], int((fitted > wet_mm).sum())
+    if days < _FEWEST_DAYS or wet < _FEWEST_WET:
         raise InputError(
-            f"There are {fitted.sizes['time']} training days and {int((fitted > wet_mm).sum())} wet "
-            f"readings to fit; at least {_FEWEST_DAYS} and {_FEWEST_WET} are needed. "
+            f"There are {days} training days and {wet} wet readings to fit; "
+            f"at least {_FEWEST_DAYS} and {_FEWEST_WET} are needed. "
             "Lengthen the period, or hold fewer gauges out."
         )
     fitted = drop_empty(fitted)
@@ -107,7 +111,7 @@ class Training:
             return bare
         if "member" in fields.dims:
             fields = fields.isel(member=0, drop=True)
-        training = np.isin(*map(calendars.day_numbers, (fields.indexes["time"], bare.days)))
+        training = _among(fields.indexes["time"], bare.days)
         eofs = Eofs.fit(fields.isel(time=training), model.eofs)
         components = eofs.project(fields)
         targets = rain_targets(gauges.to_numpy(), model.wet_mm, bare.network.distance)
@@ -182,12 +186,12 @@ class Training:
         table = None if links is None else determinant.tabulate(links)
 
         def design(given: Covariates, classes: int) -> Design:
-            arrays = Design(
-                network.distance,
-                np.array(model.priors.range_km or network.range_bounds),
-                network.basis(network.xy, self.knots),
+            return Design(
+                jnp.asarray(network.distance),
+                jnp.array(model.priors.range_km or network.range_bounds),
+                jnp.asarray(network.basis(network.xy, self.knots)),
                 *given,
-                follows=calendars.follows(self.days) if model.persistence else None,
+                follows=jnp.asarray(calendars.follows(self.days)) if model.persistence else None,
                 links=links,
                 determinant=table,
                 lasting=network.lasting_modes() if model.lasting_mean else None,
@@ -195,12 +199,9 @@ class Training:
                 classes=classes,
                 priors=Priors(**model.priors.model_dump(exclude={"range_km"})),
             )
-            return jax.tree.map(jnp.asarray, arrays)
 
-        drivers, smoother = (
-            self.drivers.stacked(mm.shape[1]),
-            jnp.asarray(network.smoother(network.xy)),
-        )
+        drivers = jax.tree.map(jnp.asarray, self.drivers.stacked(mm.shape[1]))
+        smoother = jnp.asarray(network.smoother(network.xy))
         shares = (
             wetness(wet, present, jnp.asarray(network.neighbourhood(network.xy)))
             if model.wetness

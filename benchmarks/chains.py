@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from appendix.intensity import IntensitySampler
+from appendix.occurrence import OccurrenceSampler
+from appendix.walks import Values
 
 from analogue_precip.convergence import summarise
 from analogue_precip.inference import sampling
 from analogue_precip.inference.intensity import IntensityPart
 from analogue_precip.inference.occurrence import OccurrencePart
 from analogue_precip.inference.relabel import relabel
-from appendix.intensity import IntensitySampler
-from appendix.occurrence import OccurrenceSampler
-from appendix.walks import Values
 
 Part = OccurrencePart | IntensityPart
 
@@ -44,7 +44,7 @@ class Chain:
 
     def table(self) -> pd.DataFrame:
         """A column for each scalar, with the mixture's classes in a fixed order."""
-        draws = relabel(self.draws) if "scale" in self.draws else self.draws
+        draws = relabel(self.draws, self.draws) if "scale" in self.draws else self.draws
         return pd.DataFrame(
             {
                 f"{name}{list(index) or ''}": draws[name][:, *index]

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import bicgstab
-
 from appendix.matrices import AnalogueWeights, correlation
 from appendix.walks import Values
+from scipy import sparse
+from scipy.sparse.linalg import bicgstab
 
 Parts = dict[str, Values]  # of "occurrence" and "intensity"
 

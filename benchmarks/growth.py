@@ -8,11 +8,11 @@ from time import process_time
 
 import jax
 import numpy as np
-
-from analogue_precip.inference import chain
 from appendix.walks import Values
 from chains import Part
 from problems import synthetic
+
+from analogue_precip.inference import chain
 
 TUNING_ITERATIONS, ADAPTATION = 20, 0.5
 

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from appendix.walks import Values
+from chains import FEWEST_DRAWS, Chain, Part
 from numpyro import handlers
 from numpyro.infer import NUTS, init_to_value
 
@@ -21,8 +23,6 @@ from analogue_precip.models.intensity import class_log_odds, correlations, day_v
 from analogue_precip.models.mean import field_mean, sample_effects
 from analogue_precip.models.occurrence import occurrence
 from analogue_precip.models.priors import intensity_priors, sample_each
-from appendix.walks import Values
-from chains import FEWEST_DRAWS, Chain, Part
 
 
 def _flat(name: str, support: dist.constraints.Constraint, *shape: int) -> jax.Array:

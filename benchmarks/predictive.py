@@ -9,13 +9,13 @@ from typing import Any
 
 import jax
 import numpy as np
+from chains import cpu_seconds
+from generative import draw_new_days
+from problems import Problem
 
 import analogue_precip as ap
 from analogue_precip.posterior import PARTS, state_values
 from analogue_precip.simulation import make_forcing
-from chains import cpu_seconds
-from generative import draw_new_days
-from problems import Problem
 
 
 def measure(problem: Problem, draws: int) -> dict[str, float]:

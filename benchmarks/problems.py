@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from appendix.matrices import AnalogueWeights
+from generative import Parts, Setting, draw_training_days, rain_of
 from scipy.signal import lfilter
 
 import analogue_precip as ap
@@ -15,8 +17,6 @@ from analogue_precip.inference.intensity import IntensityPart
 from analogue_precip.inference.occurrence import OccurrencePart
 from analogue_precip.models.analogues import Links
 from analogue_precip.training import Training, usable_gauges
-from appendix.matrices import AnalogueWeights
-from generative import Parts, Setting, draw_training_days, rain_of
 
 PAPER = ap.ModelSettings(preset="paper")
 

@@ -5,9 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 import growth
+import pandas as pd
 import predictive
 import problems
 from chains import compile_package, disagreement, run_appendix, run_package
@@ -52,7 +51,8 @@ class Benchmark:
             ours, theirs = package.figures(), appendix.figures()
             speedup = ours["ess_per_second"] / theirs["ess_per_second"]
             _show(
-                f"{name}: {speedup:.3g} times the appendix's rate; {compile_seconds:.0f} s to compile",
+                f"{name}: {speedup:.3g} times the appendix's rate; "
+                f"{compile_seconds:.0f} s to compile",
                 pd.DataFrame([ours, theirs], ["package", "appendix"]),
             )
             figures |= {

@@ -16,7 +16,7 @@ _SOLVER_TOLERANCE = 1e-4
 
 
 class Noise(NamedTuple):
-    """The spread of the field about its mean: day t has precision precisions[label_t] / variance_t."""
+    """The field's spread about its mean: day t's precision is precisions[label_t] / variance_t."""
 
     precisions: Float[Array, "class site site"]
     label: Int[Array, "day"]

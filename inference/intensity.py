@@ -127,10 +127,8 @@ class IntensityPart:
 
     def field_likelihood(self, key: Array, values: Values) -> Likelihood:
         """The days' variances are integrated out, and the imputed values are left stale."""
-        design, label = (
-            replace(self.design, site_covariates=self.kriged_covariates),
-            values["label"],
-        )
+        design = replace(self.design, site_covariates=self.kriged_covariates)
+        label = values["label"]
         field = values["field"] - field_mean(self.design, values) + field_mean(design, values)
 
         def likelihood(parameters: Values) -> tuple[Array, Values]:
@@ -188,9 +186,7 @@ class IntensityPart:
         self, key: Array, values: Values, evidence: WetEvidence
     ) -> tuple[Int[Array, "day"], Float[Array, "day"]]:
         label_key, variance_key = jax.random.split(key)
-        label = jax.random.categorical(label_key, self.log_joint(values, evidence)).astype(
-            jnp.int32
-        )
+        label = jnp.int32(jax.random.categorical(label_key, self.log_joint(values, evidence)))
         distance = evidence.distances(values["day_offset"])[jnp.arange(len(label)), label]
         return label, _draw_variances(variance_key, values, label, distance, self.blocks.wet.sum(1))
 
@@ -213,7 +209,7 @@ class IntensityPart:
         return values | {"label": label, "day_variance": variance, "field": field}
 
 
-def day_log_likelihood(design: Design, readings: Readings, states: Iterable[Values]) -> list[Array]:
+def day_log_likelihood(design: Design, readings: Readings, states: Iterable[dict]) -> list[Array]:
     """For each state, each day's log density of its wet values, with its label integrated out."""
     part = IntensityPart.of(design, readings)
     return [_day_log_likelihood(part, state) for state in states]

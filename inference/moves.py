@@ -68,6 +68,7 @@ def gain_move(key: Array, part: OccurrencePart, values: Values) -> tuple[Target,
     scaled = [
         name for name in (*_MEANS, "elevation_effect", "lasting_modes", "field") if name in values
     ]
+    scaled_count = sum(values[name].size for name in scaled)
     offsets = DayOffsets(design, values)
     residual = values["field"] - field_mean(design, values | {"day_offset": offsets.mean})
     scatter, plain = residual.T @ residual, residual.mean(1)
@@ -75,10 +76,8 @@ def gain_move(key: Array, part: OccurrencePart, values: Values) -> tuple[Target,
 
     def conditional(moved: Values, gain: Array) -> tuple[Array, Array, Array, Array, Array]:
         inverse, log_det = invert(marginal_covariance(design, moved))
-        misfit, weights = (
-            gain**2 * jnp.vdot(inverse, scatter) + design.days * log_det,
-            inverse.sum(0),
-        )
+        misfit = gain**2 * jnp.vdot(inverse, scatter) + design.days * log_det
+        weights = inverse.sum(0)
         precision, shift = weights.sum(), gain * (residual @ weights)
         variance = 1 / (precision + 1 / moved["offset_variance"])
         centre = variance * (shift + gain * expected / moved["offset_variance"])
@@ -94,9 +93,7 @@ def gain_move(key: Array, part: OccurrencePart, values: Values) -> tuple[Target,
         offset = centre + sd * place
         moved["day_offset"] = gain * offsets.mean + offset
         log_field = shift @ offset - (misfit + precision * offset @ offset) / 2
-        log_jacobian = sum(values[name].size for name in scaled) * position[
-            -1
-        ] + design.days * jnp.log(sd)
+        log_jacobian = scaled_count * jnp.log(gain) + design.days * jnp.log(sd)
         log_rest = log_density(part.day_model, (None,), {}, moved)[0]
         return log_field + log_rest + log_jacobian + space.log_jacobian(spreads), moved
 

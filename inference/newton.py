@@ -46,9 +46,8 @@ def step(
         key, starting = turn
         noise_key, angle_key, accept_key = jax.random.split(key, 3)
         # Some short steps, for wherever the tuned curvature is wrong.
-        angle = jnp.exp(tuning.log_step) * jax.random.uniform(angle_key, minval=0.1, maxval=4).clip(
-            max=1
-        )
+        share = jax.random.uniform(angle_key, minval=0.1, maxval=4).clip(max=1)
+        angle = share * jnp.exp(tuning.log_step)
         pull, spread = 1 - jnp.cos(angle), jnp.sin(angle)
         noise = jax.random.normal(noise_key, position.shape)
         jump = pull * here.slope + spread * noise

@@ -42,9 +42,8 @@ class OccurrencePart(NamedTuple):
         return DAY_PARAMETERS
 
     def _side(self) -> Float[Array, "day site"]:
-        return variates.single(jnp.isfinite(self.readings.lower)) - jnp.isfinite(
-            self.readings.upper
-        )
+        wet, dry = map(jnp.isfinite, self.readings)
+        return variates.single(wet) - dry
 
     def _recursion(self, values: Values) -> ghk.Recursion:
         covariance = marginal_covariance(self.design, values)[self.order][:, self.order]

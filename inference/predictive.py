@@ -117,7 +117,10 @@ def _draw_field(
 ) -> Field:
     basis_key, noise_key = jax.random.split(key)
     white, sd = jax.random.normal(noise_key, mean.shape, jnp.float32), jnp.sqrt(variance)[:, None]
-    basis_variance, knots = process.values.get("basis_variance", 1.0), layout.basis.shape[1]
+    basis_variance, knots = (
+        process.values.get("basis_variance", jnp.ones(())),
+        layout.basis.shape[1],
+    )
     weights = jnp.sqrt(basis_variance) * jax.random.normal(
         basis_key, (len(mean), knots), jnp.float32
     )
@@ -155,18 +158,14 @@ def draw_rain(
     known: tuple[Known, Known] | None = None,
     present: Bool[Array, "day gauge"] | None = None,
 ) -> Field:
-    """Millimetres. Pairs hold occurrence, then intensity; training days give `known` and `present`."""
+    """Millimetres. Pairs are occurrence and intensity. Training days give `known`, `present`."""
     (occurrence, intensity), keys = processes, jax.random.split(key, 3)
     days, gauges = len(drivers.general), layout.smoother.shape[1]
 
     mean = _mean(occurrence, covariates(drivers, layout.smoother), offsets[0])
     at_gauges = known[0].field if known else None
-    wet = (
-        _draw_field(
-            keys[0], layout, occurrence, mean, jnp.zeros(days, int), jnp.ones(days), at_gauges
-        )
-        > 0
-    )
+    label, variance = jnp.zeros(days, int), jnp.ones(days)
+    wet = _draw_field(keys[0], layout, occurrence, mean, label, variance, at_gauges) > 0
     if at_gauges is not None:
         wet = wet.at[:, :gauges].set(at_gauges > 0)
 

@@ -43,9 +43,8 @@ def normals(key: Array, shape: tuple[int, ...]) -> Array:
 
 def truncated(uniform: Array, lower: Array, upper: Array) -> Array:
     """Turn a uniform into a standard normal between the bounds, which may be equal or infinite."""
-    sign = single(
-        jnp.where(-lower > upper, -1, 1)
-    )  # work in the upper tail, where masses are precise
+    # Work in the upper tail, where masses are precise.
+    sign = single(jnp.where(-lower > upper, -1, 1))
     near, far = jnp.minimum(sign * lower, sign * upper), jnp.maximum(sign * lower, sign * upper)
     # Far out, the excess over the bound is exponential with the bound as its rate.
     shift, squeeze = jnp.maximum(near - FAR_TAIL, 0), jnp.maximum(near / FAR_TAIL, 1)

@@ -95,7 +95,9 @@ def _occurrence_values(part: OccurrencePart) -> dict[str, np.ndarray]:
     distance, halved, weights = _variogram(np.asarray(part.design.distance), wet, present)
     discord = np.minimum(halved / (share * (1 - share)).mean(), 1.5)
     latent = 1 - np.cos(np.pi / 2 * discord)  # Sheppard's rule, from signs to the Gaussian
-    return _shared_values(part.design, ndtri(share), present.any(1), (distance, latent, weights))
+    return _shared_values(
+        part.design, ndtri(share), present.sum(1) > 0, (distance, latent, weights)
+    )
 
 
 def _intensity_values(part: IntensityPart) -> dict[str, np.ndarray]:

@@ -60,8 +60,8 @@ def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
     for use_dry, size in sorted(set(zip(dry, np.take(sizes, rung), strict=True))):
         days = np.flatnonzero((dry == use_dry) & (np.take(sizes, rung) == size))
         batch = np.clip(_BATCH_ENTRIES // size**2, 1, 32)
-        days = np.pad(days, (0, -len(days) % batch), "edge").reshape(-1, batch)
-        buckets.append(Bucket(jnp.int32(days), _listed(members[days], size), bool(use_dry)))
+        batches = np.pad(days, (0, -len(days) % batch), "edge").reshape(-1, batch)
+        buckets.append(Bucket(jnp.int32(batches), _listed(members[batches], size), bool(use_dry)))
     sparse = wet.sum(1) <= _FEW_GAUGES
     return WetBlocks(
         jnp.asarray(wet),
@@ -162,9 +162,8 @@ def _block_forward(blocks: Array, rows: Array) -> tuple[tuple, tuple]:
 def _block_backward(saved: tuple, cotangents: tuple) -> tuple[Array, Array]:
     (precisions, solved), (by_row, by_log_det) = saved, cotangents
     weighted = by_row[:, None] * solved
-    return by_log_det[:, None, None] * precisions - weighted[..., None] * solved[
-        :, None
-    ], 2 * weighted
+    scatters = weighted[..., None] * solved[:, None]
+    return by_log_det[:, None, None] * precisions - scatters, 2 * weighted
 
 
 _block_mahalanobis.defvjp(_block_forward, _block_backward)

@@ -68,6 +68,6 @@ def log_determinant(
         angle = jnp.arccos(jnp.clip(2 * share - 1, -1 + 1e-12, 1 - 1e-12))
         return jnp.cos(jnp.arange(count) * angle)
 
-    across = polynomials(jnp.log1p(-strength) / _LOG_SLACK, _STRENGTH_NODES)
+    across = polynomials(jnp.log1p(jnp.negative(strength)) / _LOG_SLACK, _STRENGTH_NODES)
     along = polynomials((jnp.log(bandwidth) - _LOG_NARROWEST) / _LOG_SPAN, _BANDWIDTH_NODES)
     return across @ table @ along

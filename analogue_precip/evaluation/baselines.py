@@ -85,7 +85,7 @@ def _predictors(
     components: xr.DataArray, training: xr.DataArray, wanted: xr.DataArray
 ) -> tuple[Predictors, Predictors]:
     """Components of the training and the wanted days, at the lags that best predict the rain."""
-    days, wetness = training.time.to_index(), np.sqrt(training).mean("station").to_numpy()
+    days, wetness = training.time.to_index(), (training**0.5).mean("station").to_numpy()
     # Halfway to equal variances, or the leading component alone would choose the analogues.
     weighted = components / np.sqrt(lagged(components, days, (0,)).std(axis=0))
     lags = choose_lags(weighted, days, wetness - wetness.mean(), folds_of(len(days)))

@@ -20,10 +20,16 @@ from analogue_precip.evaluation.samples import (
 from analogue_precip.fitted import Fit
 from analogue_precip.fitting import fit as fit_model
 from analogue_precip.readers.fields import read_fields
+from analogue_precip.readers.sources import Paths
 
 
 def cross_validated(
-    fits: Fits, fields: object, blocks: int, draws: int, seed: int, progress: bool
+    fits: Fits,
+    fields: Paths | xr.Dataset | None,
+    blocks: int,
+    draws: int,
+    seed: int,
+    progress: bool,
 ) -> Sample:
     """Every training day, each drawn by methods that never saw its block.
 
@@ -78,7 +84,7 @@ def _split(training: xr.DataArray, blocks: int) -> tuple[xr.DataArray, xr.DataAr
     return reported(training.sel(station=in_several)), block_of_day
 
 
-def _fields_of(name: str, fit: Fit, source: object) -> xr.Dataset | None:
+def _fields_of(name: str, fit: Fit, source: Paths | xr.Dataset | None) -> xr.Dataset | None:
     """The variables and region that this fit used, which may differ from another's."""
     if fit.eofs is None:
         return None
@@ -89,7 +95,7 @@ def _fields_of(name: str, fit: Fit, source: object) -> xr.Dataset | None:
         )
     grid = fit.eofs.reference
     region = {axis: [float(grid[axis][0]), float(grid[axis][-1])] for axis in ("lat", "lon")}
-    fields = read_fields(source, list(grid.data_vars), region=region)
+    fields = read_fields(source, fit.eofs.names, region=region)
     if any(fields.sizes[axis] != grid.sizes[axis] for axis in region):
         raise InputError(
             f'The fields are not on the grid of the fit "{name}". Give the fields it was fitted on.'

@@ -15,6 +15,7 @@ from analogue_precip.evaluation.days import month_numbers
 from analogue_precip.evaluation.distances import EARTH_RADIUS_KM, radians
 from analogue_precip.evaluation.forecast import Forecast, labelled
 from analogue_precip.readers.fields import read_fields
+from analogue_precip.readers.sources import Paths
 
 Grids = Mapping[str, xr.DataArray]
 
@@ -22,7 +23,9 @@ REACH_CELLS = 3  # a coastal gauge may lie this far from the nearest unmasked ce
 MARGIN_DEGREES = 4.0  # wider than any climate model's cell
 
 
-def read_precipitation(files: object, stations: xr.DataArray) -> xr.DataArray:
+def read_precipitation(
+    files: Paths | xr.Dataset | xr.DataArray, stations: xr.DataArray
+) -> xr.DataArray:
     """Gridded precipitation in mm/day, cut to the gauges' surroundings before it is loaded."""
     first = float(stations.lon[0])
     lon = (stations.lon - first + 180) % 360 + first - 180  # continuous across the date line

@@ -95,7 +95,8 @@ def _describe(group: xr.Dataset) -> str:
     tail = ["twcrps_w1", "twcrps_w2"]
     indices = group["indices"].sel(bound="estimate").to_pandas().T
     indices.insert(0, "observed", group["observed_indices"].to_numpy(), allow_duplicates=True)
-    coverage = group["coverage"].to_pandas().dropna().rename(columns="{:.0%}".format)
+    coverage = pd.DataFrame(group["coverage"].dropna("model").to_pandas())
+    coverage = coverage.rename(columns="{:.0%}".format)
     sections = {
         f"TWCRPS of the daily network maximum from {about['threshold_mm']:.1f} mm, with 95% "
         "intervals (lower is better)": _cells(scores.sel(score=tail), "{:.2f} ({:.2f}, {:.2f})"),
@@ -131,7 +132,7 @@ def _cell(bounds: np.ndarray, pattern: str) -> str:
 def _against_best(group: xr.Dataset, method: str) -> pd.DataFrame:
     baselines = group["scores"].sel(bound="estimate", model=group.role == "baseline").to_pandas()
     rows = {}
-    for score, best in baselines.dropna(axis=1).idxmin().items():
+    for score, best in pd.DataFrame(baselines).dropna(axis=1).idxmin().items():
         pair = group[["difference", "ratio"]].sel(model=method, reference=best, score=score)
         _, low, high = bounds = pair["difference"].to_numpy()
         rows[score] = {

@@ -19,6 +19,7 @@ from analogue_precip.evaluation.samples import Fits, Sample, in_sample, out_of_s
 from analogue_precip.evaluation.settings import EvaluationSettings
 from analogue_precip.files import check_writable
 from analogue_precip.fitted import Fit
+from analogue_precip.readers.sources import Paths
 from analogue_precip.study import Study
 
 MOST_VALUES = 2_000_000_000  # one method's draws x days x gauges: 8 GB
@@ -104,7 +105,7 @@ def evaluate_study(
 def _samples(
     fits: Fits,
     gauges: xr.DataArray,
-    fields: object,
+    fields: Paths | xr.Dataset | None,
     settings: EvaluationSettings,
     blocks: int | None,
     progress: bool,

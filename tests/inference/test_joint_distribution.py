@@ -14,8 +14,9 @@ import pytest
 from numpyro.infer import Predictive
 from scipy.stats import rankdata
 
-from analogue_precip.inference import chain, ghk
+from analogue_precip.inference import chain
 from analogue_precip.inference import intensity as intensity_kernels
+from analogue_precip.inference import occurrence as occurrence_kernels
 from analogue_precip.inference.intensity import IntensityPart
 from analogue_precip.inference.occurrence import OccurrencePart
 from analogue_precip.inference.tuning import Tuning
@@ -131,8 +132,12 @@ def test_intensity(tiny_design, every_term):
 
 
 def test_a_broken_occurrence_kernel_is_caught(tiny_design, monkeypatch):
-    right = ghk._day_log_weights
-    monkeypatch.setattr(ghk, "_day_log_weights", lambda *given: 0.7 * right(*given))
+    right = occurrence_kernels.draw_truncated_field
+
+    def too_wide(*given):
+        return right(*given[:-1], 1.15 * given[-1])
+
+    monkeypatch.setattr(occurrence_kernels, "draw_truncated_field", too_wide)
     design = tiny_design(False)
     assert largest_drift(design, *occurrence_case(design))[0] > LIMIT
 

@@ -124,7 +124,7 @@ def test_day_offsets_follow_the_dense_conditional(tiny_design):
     np.testing.assert_allclose(white.T @ white / 4000, np.eye(design.days), atol=0.08)
 
 
-def test_relabelling_orders_the_scales_and_changes_no_day():
+def test_relabelling_changes_no_day():
     rng = np.random.default_rng(0)
     draws = {
         "scale": rng.exponential(size=(20, 3)),
@@ -138,5 +138,16 @@ def test_relabelling_orders_the_scales_and_changes_no_day():
         odds = class_log_odds(covariates, values)
         return odds[np.arange(9), values["label"]], values["range_km"][values["label"]]
 
-    assert (np.diff(relabel(draws)["scale"]) > 0).all()
-    np.testing.assert_allclose(jax.vmap(by_day)(relabel(draws)), jax.vmap(by_day)(draws))
+    relabelled = relabel(draws, draws)
+    assert (relabelled["scale"] != draws["scale"]).any()
+    np.testing.assert_allclose(jax.vmap(by_day)(relabelled), jax.vmap(by_day)(draws))
+
+
+def test_relabelling_tells_apart_classes_that_differ_only_in_range():
+    rng = np.random.default_rng(0)
+    truth = {"scale": [5.0, 1.0, 1.0], "range_km": [50.0, 10.0, 200.0]}
+    swaps = rng.permuted(np.tile(np.arange(3), (200, 1)), axis=1)
+    draws = {name: np.take(x, swaps) * rng.lognormal(0, 0.1, (200, 3)) for name, x in truth.items()}
+    relabelled = relabel(draws, draws)
+    assert (np.log(relabelled["range_km"]).std(0) < 0.15).all()
+    assert (relabelled["scale"].argmax(1) == 2).all()
