@@ -208,7 +208,8 @@ def load_fit(path: str | Path) -> Fit:
                 f"({FORMAT_VERSION}). Upgrade analogue-precip."
             )
         with xr.open_datatree(path, engine="netcdf4") as tree:
-            return Fit(tree.load())
+            # `tree.load()` would skip a variable that shares its name with a group.
+            return Fit(xr.DataTree.from_dict({k: x.load() for k, x in tree.to_dict().items()}))
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"{path}: is truncated or damaged. Copy it again, or fit again."

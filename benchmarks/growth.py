@@ -12,9 +12,10 @@ from appendix.walks import Values
 from chains import Part
 from problems import synthetic
 
-from analogue_precip.inference import chain
+from analogue_precip.inference import chain, compiling
+from analogue_precip.inference.tuning import Adaptation
 
-TUNING_ITERATIONS, ADAPTATION = 20, 0.5
+TUNING_ITERATIONS = 20
 
 
 def measure_apart(gauges: int, days: int, seconds: float) -> dict[str, float]:
@@ -51,20 +52,19 @@ def _iteration(part: Part, truth: Values, seconds: float) -> tuple[float, float]
     key = jax.random.key(0)
     held = set(truth) - {"offset_residual"} - (set() if "label" in truth else {"basis_weights"})
     state = chain.untuned(part, jax.device_put({name: truth[name] for name in held}))
-    state = jax.jit(chain.retune)(key, part, state)
-    step = jax.jit(chain.step).lower(key, part, state, np.float64(0)).compile()
+    step = compiling.jit(chain.step).lower(key, part, state, Adaptation()).compile()
     keys = iter(jax.random.split(key, 100_000))
 
-    def run(adaptation: float, most: float) -> float:
+    def run(adaptation: Adaptation, most: float) -> float:
         nonlocal state
         count, began = 0, process_time()
         while count == 0 or (count < most and process_time() - began < seconds):
-            state, _ = jax.block_until_ready(step(next(keys), part, state, np.float64(adaptation)))
+            state, _ = jax.block_until_ready(step(next(keys), part, state, adaptation))
             count += 1
         return 1000 * (process_time() - began) / count
 
-    jax.block_until_ready(state)
-    run(ADAPTATION, TUNING_ITERATIONS)
+    run(Adaptation(measure=True), 1)
+    run(Adaptation(rate=0.5), TUNING_ITERATIONS)
     memory = step.memory_analysis()
     used = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
-    return run(0, np.inf), used / 2**20
+    return run(Adaptation(), np.inf), used / 2**20

@@ -1,8 +1,9 @@
 """One chain of one part of the model: its state, and the iteration that advances it.
 
 An iteration has three stages. Newton steps move the parameters that shape the field. The field
-then shrinks to a few numbers a day, on which `HMCGibbs` draws labels and offsets and runs NUTS on
-the other parameters. Last, Gibbs kernels redraw the field and the terms that live on gauges.
+then shrinks to a few numbers a day, on which one more moves the offsets' parameters, and
+`HMCGibbs` draws the offsets and runs NUTS on the rest. Last, Gibbs kernels redraw the field and
+the terms that live on gauges.
 """
 
 from functools import partial
@@ -16,9 +17,15 @@ from numpyro.infer import NUTS, HMCGibbs
 from numpyro.infer.util import potential_energy
 
 from analogue_precip.inference import newton
+from analogue_precip.inference.effects import (
+    OffsetEvidence,
+    draw_day_coefficients,
+    draw_day_offsets,
+)
 from analogue_precip.inference.moves import Target, moves_of
+from analogue_precip.inference.offset_move import offset_move
 from analogue_precip.inference.part import Part, Unconstrained
-from analogue_precip.inference.tuning import Tuning, Vector
+from analogue_precip.inference.tuning import NUDGE, Adaptation, Tuning, Vector
 from analogue_precip.models.design import Values
 
 STRIDE = 10  # iterations in one compiled call
@@ -38,15 +45,29 @@ def _held_by_nuts(part: Part, values: Values, space: Unconstrained) -> Values:
     return {name: values[name] for name in names if name in values and name not in space.priors}
 
 
+def _measure_days(part: Part, values: Values, evidence: Any, tuning: Tuning) -> Tuning:
+    space = Unconstrained(part, part.nuts_sites(), values)
+    model = handlers.condition(part.day_model, _held_by_nuts(part, values, space))
+    gradient = jax.grad(lambda x: -potential_energy(model, (evidence,), {}, space.unravel(x)))
+    size = len(space.position)
+    slopes = jax.lax.map(gradient, space.position + NUDGE * jnp.eye(size + 1, size))
+    return tuning.with_hessian((slopes[:-1] - slopes[-1]) / NUDGE)
+
+
 def _step_days(
-    key: Array, part: Part, values: Values, evidence: Any, tuning: Tuning
-) -> tuple[Values, Any]:
+    key: Array, part: Part, values: Values, evidence: Any, tuning: Tuning, adaptation: Adaptation
+) -> tuple[Values, Tuning, Values]:
     space = Unconstrained(part, part.nuts_sites(), values)
     held = _held_by_nuts(part, values, space)
+    measure = partial(_measure_days, part, values, evidence)
+    tuning = jax.lax.cond(adaptation.measure, measure, lambda tuning: tuning, tuning)
 
     def gibbs_fn(rng_key: Array, gibbs_sites: Values, hmc_sites: Values) -> Values:
-        offsets = part.draw_offsets(rng_key, gibbs_sites | hmc_sites, evidence)
-        return gibbs_sites | {"day_offset": offsets}
+        keys, now = jax.random.split(rng_key, 3), gibbs_sites | hmc_sites
+        gaussian = part.offset_evidence(keys[0], now, evidence)
+        now["day_offset"] = draw_day_offsets(keys[1], part.design, now, gaussian)
+        now["day_coefficients"] = draw_day_coefficients(keys[2], part.design, now)
+        return {name: now[name] for name in gibbs_sites}
 
     nuts = NUTS(
         partial(part.day_model, evidence),
@@ -57,79 +78,63 @@ def _step_days(
         adapt_mass_matrix=False,
         max_tree_depth=_TREE_DEPTH,
     )
-    # The Newton step moves NUTS's parameters too, so the kernel starts afresh each time.
+    # The Newton steps move NUTS's parameters too, so the kernel starts afresh each time.
     kernel = HMCGibbs(nuts, gibbs_fn, gibbs_sites=list(held))
     state = kernel.sample(kernel.init(key, 0, space.by_name | held, (), {}), (), {})
-    drawn = {name: onto(state.z[name]) for name, onto in space.maps.items()}
-    return values | drawn | {"day_offset": state.z["day_offset"]}, state.hmc_state
+    drawn, run = {name: onto(state.z[name]) for name, onto in space.maps.items()}, state.hmc_state
+    return (
+        values | state.z | drawn,
+        tuning.with_acceptance(run.accept_prob - _NUTS_ACCEPTANCE, adaptation, _LONGEST_NUTS_STEP),
+        {"diverging": run.diverging, "n_steps": run.num_steps, "acceptance_rate": run.accept_prob},
+    )
 
 
-def step(key: Array, part: Part, state: State, adaptation: Array) -> tuple[State, Values]:
-    """One iteration and its diagnostics. With `adaptation` zero, it keeps the posterior."""
-    values, tunings, diagnostics = state.values, dict(state.tunings), {}
+def step(key: Array, part: Part, state: State, adaptation: Adaptation) -> tuple[State, Values]:
+    """One iteration and its diagnostics."""
+    values, tunings, rates = state.values, dict(state.tunings), {}
+    keys = iter(jax.random.split(key, 9))
+
+    def take(name: str, move: tuple[Target, Vector], repeats: int) -> Values:
+        moved, tunings[name], rates[f"{name}_acceptance_rate"] = newton.step(
+            next(keys), *move, tunings[name], repeats, adaptation
+        )
+        return moved
+
     repeats = 3 if len(part.design.distance) < _SMALL_NETWORK else 1
     for name, move in moves_of(part).items():
-        key, move_key, step_key = jax.random.split(key, 3)
-        values, acceptance = newton.step(
-            step_key, *move(move_key, part, values), tunings[name], repeats, adaptation > 0
-        )
-        tunings[name] = tunings[name].with_acceptance(
-            acceptance - newton.ACCEPTANCE, adaptation, newton.WIDEST_ANGLE
-        )
-        diagnostics[f"{name}_acceptance_rate"] = acceptance
+        values = take(name, move(next(keys), part, values), repeats)
 
-    days_key, complete_key, effects_key = jax.random.split(key, 3)
     evidence = part.evidence(values)
-    values, nuts = _step_days(days_key, part, values, evidence, tunings["nuts"])
-    tunings["nuts"] = tunings["nuts"].with_acceptance(
-        nuts.accept_prob - _NUTS_ACCEPTANCE, adaptation, _LONGEST_NUTS_STEP
+    gaussian = part.offset_evidence(next(keys), values, evidence)
+    values = take("offset", offset_move(part, values, gaussian), repeats=2)
+    values, tunings["nuts"], diagnostics = _step_days(
+        next(keys), part, values, evidence, tunings["nuts"], adaptation
     )
-    diagnostics |= {
-        "diverging": nuts.diverging,
-        "n_steps": nuts.num_steps,
-        "acceptance_rate": nuts.accept_prob,
-    }
 
-    values = part.draw_effects(effects_key, part.complete(complete_key, values, evidence))
-    return State(values, tunings), diagnostics
+    values = part.draw_effects(next(keys), part.complete(next(keys), values, evidence))
+    return State(values, tunings), diagnostics | rates
 
 
 def advance(
-    key: Array, part: Part, state: State, adaptation: Array
+    key: Array, part: Part, state: State, adaptation: Adaptation
 ) -> tuple[State, tuple[Values, Values]]:
-    """`STRIDE` iterations, with the global parameters and diagnostics of each."""
+    """`STRIDE` iterations, with each one's global parameters and diagnostics.
 
-    def iterate(state: State, key: Array) -> tuple[State, tuple[Values, Values]]:
-        state, diagnostics = step(key, part, state, adaptation)
+    Only the first measures curvature, if asked to.
+    """
+
+    def iterate(state: State, turn: tuple[Array, Array]) -> tuple[State, tuple[Values, Values]]:
+        state, diagnostics = step(turn[0], part, state, adaptation._replace(measure=turn[1]))
         return state, ({name: state.values[name] for name in part.priors()}, diagnostics)
 
-    return jax.lax.scan(iterate, state, jax.random.split(key, STRIDE))
-
-
-def _targets(key: Array, part: Part, values: Values) -> dict[str, tuple[Target, Vector]]:
-    space = Unconstrained(part, part.nuts_sites(), values)
-    model = handlers.condition(part.day_model, _held_by_nuts(part, values, space))
-    evidence = part.evidence(values)
-
-    def day_target(position: Vector) -> tuple[Array, Values]:
-        return -potential_energy(model, (evidence,), {}, space.unravel(position)), {}
-
-    moves = {name: move(key, part, values) for name, move in moves_of(part).items()}
-    return moves | {"nuts": (day_target, space.position)}
-
-
-def retune(key: Array, part: Part, state: State) -> State:
-    """Measure every kernel's curvature where the chain now stands."""
-    tunings = {
-        name: state.tunings[name].with_curvature(target, position)
-        for name, (target, position) in _targets(key, part, state.values).items()
-    }
-    return State(state.values, tunings)
+    measure = adaptation.measure & (jnp.arange(STRIDE) == 0)
+    return jax.lax.scan(iterate, state, (jax.random.split(key, STRIDE), measure))
 
 
 def untuned(part: Part, values: Values) -> State:
-    """A state that must be retuned before it advances."""
-    targets = _targets(jax.random.key(0), part, values)
-    return State(
-        values, {name: Tuning.blank(len(position)) for name, (_, position) in targets.items()}
-    )
+    """A state whose first iteration must measure curvature."""
+    key, ones = jax.random.key(0), jnp.ones(part.design.days)
+    positions = {name: move(key, part, values)[1] for name, move in moves_of(part).items()}
+    positions["offset"] = offset_move(part, values, OffsetEvidence(ones, ones))[1]
+    positions["nuts"] = Unconstrained(part, part.nuts_sites(), values).position
+    return State(values, {name: Tuning.blank(len(x)) for name, x in positions.items()})

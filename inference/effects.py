@@ -23,26 +23,43 @@ class Noise(NamedTuple):
     variance: Float[Array, "day"]
 
 
-def draw_day_offsets(
-    key: Array, design: Design, values: Values, precision: Series, shift: Series
-) -> Series:
-    """All offsets at once, given a likelihood exp(shift γ - precision γ² / 2) for each day.
+class OffsetEvidence(NamedTuple):
+    """Each day's likelihood of its offset: exp(shift γ - precision γ² / 2)."""
 
-    The mode of a randomly perturbed posterior is a draw from it, and conjugate gradients find
-    that mode from products with the sparse analogue weights alone.
-    """
-    prior = DayOffsets(design, values)
+    precision: Series
+    shift: Series
+
+
+def offset_mode(prior: DayOffsets, evidence: OffsetEvidence, tolerance: float) -> Series:
+    """By conjugate gradients, which need only products with the sparse analogue weights."""
+    precision, shift = evidence
     whiten = jax.linearize(prior.whiten, shift)[1]
     transposed = jax.linear_transpose(whiten, shift)
-    own_noise, prior_noise = jax.random.normal(key, (2, design.days))
-    perturbed = shift - precision * prior.mean + jnp.sqrt(precision) * own_noise
     scale = jax.lax.rsqrt(precision + prior.sd**-2)  # so that the tolerance suits every day
 
     def posterior_precision(scaled: Series) -> Series:
         return scale * (precision * scale * scaled + transposed(whiten(scale * scaled))[0])
 
-    right_side = scale * (perturbed + transposed(prior_noise)[0])
-    return prior.mean + scale * cg(posterior_precision, right_side, tol=_SOLVER_TOLERANCE)[0]
+    right_side = scale * (shift - precision * prior.mean)
+    return prior.mean + scale * cg(posterior_precision, right_side, tol=tolerance)[0]
+
+
+def draw_day_offsets(
+    key: Array, design: Design, values: Values, evidence: OffsetEvidence
+) -> Series:
+    """All offsets at once: the mode of a randomly perturbed posterior is a draw from it."""
+    prior, (precision, shift) = DayOffsets(design, values), evidence
+    own_noise, prior_noise = jax.random.normal(key, (2, design.days))
+    shift += jnp.sqrt(precision) * own_noise + jax.vjp(prior.whiten, shift)[1](prior_noise)[0]
+    return offset_mode(prior, OffsetEvidence(precision, shift), _SOLVER_TOLERANCE)
+
+
+def draw_day_coefficients(key: Array, design: Design, values: Values) -> Array:
+    """Their spread hangs on the analogues' strength, a funnel that NUTS would crawl through."""
+    columns = jnp.vstack([values["day_offset"], design.day_covariates.T])
+    white = jax.lax.map(DayOffsets(design, values).whiten, columns)
+    prior = jnp.eye(len(white) - 1) / design.priors.coefficient_sd**2
+    return draw_canonical(key, white[1:] @ white[1:].T + prior, white[1:] @ white[0])
 
 
 def draw_lasting_modes(key: Array, design: Design, values: Values, noise: Noise) -> Array:
@@ -81,10 +98,17 @@ def carry_effects(design: Design, values: Values, parameters: Values) -> Values:
 
     The effects' prior densities then cancel against the Jacobian. Alternating this view with the
     one that holds the effects themselves mixes well whether the data pin them or not.
+
+    Strong analogues let the offsets drift far from their mean, which puts their variance and the
+    day coefficients on a curved ridge. A shear, whose Jacobian is one, straightens it.
     """
     moved = values | parameters
     before, after = DayOffsets(design, values), DayOffsets(design, moved)
-    moved["day_offset"] = after.mean + (values["day_offset"] - before.mean) * after.sd / before.sd
+    residual, covariates = values["day_offset"] - before.mean, design.day_covariates
+    carried = residual * after.sd / before.sd
+    gram = covariates.T @ covariates + jnp.eye(covariates.shape[1])
+    moved["day_coefficients"] += jnp.linalg.inv(gram) @ ((residual - carried) @ covariates)
+    moved["day_offset"] = covariates @ moved["day_coefficients"] + carried
     if "basis_weights" in values:
         growth = jnp.sqrt(moved["basis_variance"] / values["basis_variance"])
         moved["basis_weights"] = growth * values["basis_weights"]

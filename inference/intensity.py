@@ -6,7 +6,7 @@ integrated out, and what was left out is redrawn afterwards.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import jax
@@ -18,20 +18,20 @@ from jaxtyping import Array, Float, Int
 from numpyro.distributions import Distribution
 
 from analogue_precip.inference import effects, variates
-from analogue_precip.inference.gaussian import invert, times_by_class
+from analogue_precip.inference.effects import OffsetEvidence
+from analogue_precip.inference.gaussian import times_by_class
 from analogue_precip.inference.part import DAY_PARAMETERS, Likelihood
 from analogue_precip.inference.sweep import draw_truncated_field
 from analogue_precip.inference.wet_blocks import (
     Classes,
     WetBlocks,
-    day_distances,
     krige_dry,
     plan_blocks,
+    wet_distances,
     wet_products,
 )
 from analogue_precip.models.design import Design, Readings, Values
 from analogue_precip.models.intensity import class_log_odds, correlations
-from analogue_precip.models.matern import correlation_matrix
 from analogue_precip.models.mean import field_mean, sample_effects
 from analogue_precip.models.priors import intensity_priors, sample_each
 
@@ -50,19 +50,11 @@ class WetEvidence(NamedTuple):
         return jnp.maximum(self.squares - 2 * offset * self.shift + offset**2 * self.precision, 0)
 
 
-def _student_log_density(
-    distance: Array, log_det: Array, count: Array, freedom: Array, scale: Array
-) -> Array:
-    """The multivariate t density of `count` values, but for its ratio of gamma functions."""
+def _student_log_kernel(distance: Array, count: Array, freedom: Array, scale: Array) -> Array:
+    """The multivariate t density of `count` values, but for its determinant and gamma functions."""
     spread = freedom * scale
-    return (
-        -(
-            log_det
-            + count * jnp.log(jnp.pi * spread)
-            + (freedom + count) * jnp.log1p(distance / spread)
-        )
-        / 2
-    )
+    decay = (freedom + count) * jnp.log1p(distance / spread)
+    return -(count * jnp.log(jnp.pi * spread) + decay) / 2
 
 
 def _draw_variances(
@@ -70,22 +62,6 @@ def _draw_variances(
 ) -> Array:
     freedom, scale = values["degrees_of_freedom"][label], values["scale"][label]
     return (freedom * scale + distance) / 2 / variates.gammas(key, (freedom + count) / 2)
-
-
-@jax.jit
-def _kriged_covariates(design: Design, blocks: WetBlocks) -> Float[Array, "covariate day site"]:
-    """The site covariates, with their values at dry gauges kriged from the wet ones.
-
-    If imputed values follow a change of coefficients by these, they do not resist it. Any values
-    would be valid, so one typical correlation serves for the whole run.
-    """
-    given = design.site_covariates
-    if not len(given):
-        return given
-    typical = correlation_matrix(design.distance, design.range_bounds[1] / 3, 0.5, 0.1)[None]
-    classes, label = Classes(typical, *jax.vmap(invert)(typical)), jnp.zeros(design.days, jnp.int32)
-    kriged = jax.lax.map(lambda term: krige_dry(blocks, classes, label, term), given)
-    return jnp.where(blocks.wet, given, kriged)
 
 
 @jax.tree_util.register_dataclass
@@ -96,15 +72,13 @@ class IntensityPart:
     design: Design
     readings: Readings
     blocks: WetBlocks
-    kriged_covariates: Float[Array, "covariate day site"]
     rounded: bool = field(metadata={"static": True})
 
     @classmethod
     def of(cls, design: Design, readings: Readings) -> Self:
         wet = np.isfinite(readings.upper)
         rounded = bool(np.any(wet & np.less(readings.lower, readings.upper)))
-        blocks = plan_blocks(wet)
-        return cls(design, readings, blocks, _kriged_covariates(design, blocks), rounded)
+        return cls(design, readings, plan_blocks(wet), rounded)
 
     def priors(self) -> dict[str, Distribution]:
         return intensity_priors(self.design)
@@ -114,8 +88,7 @@ class IntensityPart:
         return *DAY_PARAMETERS, *mixture, "basis_variance"
 
     def _classes(self, values: Values) -> Classes:
-        covariances = correlations(self.design, values)
-        return Classes(covariances, *jax.vmap(invert)(covariances))
+        return Classes.of(correlations(self.design, values))
 
     def start(self, key: Array, values: Values) -> Values:
         values = values | {
@@ -126,17 +99,17 @@ class IntensityPart:
         return self.complete(key, values, self.evidence(values))
 
     def field_likelihood(self, key: Array, values: Values) -> Likelihood:
-        """The days' variances are integrated out, and the imputed values are left stale."""
-        design = replace(self.design, site_covariates=self.kriged_covariates)
-        label = values["label"]
-        field = values["field"] - field_mean(self.design, values) + field_mean(design, values)
+        """The days' variances and the dry gauges are integrated out, and left stale."""
+        design, label, count = self.design, values["label"], self.blocks.wet.sum(1)
 
         def likelihood(parameters: Values) -> tuple[Array, Values]:
             moved = effects.carry_effects(design, values, parameters)
-            residual = field - field_mean(design, moved)
-            distances = day_distances(self.blocks, correlations(design, moved), label, residual)
+            residual = values["field"] - field_mean(design, moved)
+            distances, log_det = wet_distances(
+                self.blocks, correlations(design, moved), label, residual
+            )
             freedom, scale = moved["degrees_of_freedom"][label], moved["scale"][label]
-            return _student_log_density(*distances, freedom, scale).sum(), moved
+            return _student_log_kernel(distances, count, freedom, scale).sum() - log_det / 2, moved
 
         return likelihood
 
@@ -172,9 +145,8 @@ class IntensityPart:
         halves = jnp.arange(len(self.design.distance) + 1)[:, None] / 2
         gamma_ratios = gammaln(freedom / 2 + halves) - gammaln(freedom / 2)
         distances = evidence.distances(values["day_offset"])
-        density = _student_log_density(
-            distances, evidence.log_det, count[:, None], freedom, values["scale"]
-        )
+        density = _student_log_kernel(distances, count[:, None], freedom, values["scale"])
+        density -= evidence.log_det / 2
         return class_log_odds(self.design.class_covariates, values) + gamma_ratios[count] + density
 
     def day_model(self, evidence: WetEvidence) -> None:
@@ -190,12 +162,10 @@ class IntensityPart:
         distance = evidence.distances(values["day_offset"])[jnp.arange(len(label)), label]
         return label, _draw_variances(variance_key, values, label, distance, self.blocks.wet.sum(1))
 
-    def draw_offsets(self, key: Array, values: Values, evidence: WetEvidence) -> Array:
-        label_key, offset_key = jax.random.split(key)
-        label, variance = self._draw_labels(label_key, values, evidence)
+    def offset_evidence(self, key: Array, values: Values, evidence: WetEvidence) -> OffsetEvidence:
+        label, variance = self._draw_labels(key, values, evidence)
         own = jnp.arange(len(label)), label
-        precision, shift = evidence.precision[own] / variance, evidence.shift[own] / variance
-        return effects.draw_day_offsets(offset_key, self.design, values, precision, shift)
+        return OffsetEvidence(evidence.precision[own] / variance, evidence.shift[own] / variance)
 
     def complete(self, key: Array, values: Values, evidence: WetEvidence) -> Values:
         label_key, field_key = jax.random.split(key)

@@ -34,25 +34,13 @@ def moves_of(part: Part) -> dict[str, Move]:
 
 
 def field_move(key: Array, part: Part, values: Values) -> tuple[Target, Vector]:
-    """The parameters that shape the field, with every effect keeping its place in its prior.
-
-    Strong analogues let the offsets drift far from their mean, which puts their variance and the
-    day coefficients on a curved ridge. A shear, whose Jacobian is one, straightens it.
-    """
+    """The parameters that shape the field, with every effect keeping its place in its prior."""
     space = Unconstrained(part, _SPREADS + _MEANS, values)
     likelihood = part.field_likelihood(key, values)
-    offsets, covariates = DayOffsets(part.design, values), part.design.day_covariates
-    gram = covariates.T @ covariates + jnp.eye(covariates.shape[1])
-    drift = jnp.linalg.solve(gram, (values["day_offset"] - offsets.mean) @ covariates)
 
     def target(position: Vector) -> tuple[Array, Values]:
-        parameters = space.constrain(position)
-        parameters["day_coefficients"] += drift * (
-            1 - jnp.sqrt(parameters["offset_variance"]) / offsets.sd
-        )
-        log_likelihood, moved = likelihood(parameters)
-        log_prior = sum(prior.log_prob(parameters[name]) for name, prior in space.priors.items())
-        return log_likelihood + log_prior + space.log_jacobian(position), moved
+        log_likelihood, moved = likelihood(space.constrain(position))
+        return log_likelihood + space.log_prior(moved) + space.log_jacobian(position), moved
 
     return target, space.position
 

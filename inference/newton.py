@@ -13,16 +13,16 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array
 
-from analogue_precip.inference.tuning import Tuning, Vector
+from analogue_precip.inference.tuning import NUDGE, Adaptation, Tuning, Vector
 
-WIDEST_ANGLE = 2.2
-ACCEPTANCE = 0.7
+_WIDEST_ANGLE = 2.2
+_ACCEPTANCE = 0.7
 
 
 class _Point(NamedTuple):
     position: Vector
     log_density: Array
-    slope: Vector  # in whitened coordinates
+    gradient: Vector
     result: Any
 
 
@@ -32,37 +32,53 @@ def step(
     position: Vector,
     tuning: Tuning,
     repeats: int,
-    warming_up: Array,
-) -> tuple[Any, Array]:
-    """`target` returns a log density and a result. Gives the last result and the acceptance."""
-    identity = jnp.eye(len(position))
-    root = solve_triangular(jnp.linalg.cholesky(tuning.curvature), identity, lower=True).T
+    adaptation: Adaptation,
+) -> tuple[Any, Tuning, Array]:
+    """`target` returns a log density and a result. Gives the last result, and the acceptance.
 
+    One loop evaluates the start, then the proposals, then any nudges that measure the curvature,
+    so that the target is compiled once.
+    """
+    size = len(position)
+    root = solve_triangular(jnp.linalg.cholesky(tuning.curvature), jnp.eye(size), lower=True).T
+
+    @jax.jit
     def evaluate(position: Vector) -> _Point:
         (log_density, result), gradient = jax.value_and_grad(target, has_aux=True)(position)
-        return _Point(position, log_density, gradient @ root, result)
+        return _Point(position, log_density, gradient, result)
 
-    def propose(here: _Point, turn: tuple[Array, Array]) -> tuple[_Point, Array]:
-        key, starting = turn
-        noise_key, angle_key, accept_key = jax.random.split(key, 3)
+    def turn(number: Array, carry: tuple) -> tuple[_Point, Array, Array]:
+        here, chances, hessian = carry
+        noise_key, angle_key, accept_key = jax.random.split(jax.random.fold_in(key, number), 3)
+        proposing, nudged = (
+            (number > 0) & (number <= repeats),
+            jnp.arange(size) == number - repeats - 1,
+        )
         # Some short steps, for wherever the tuned curvature is wrong.
         share = jax.random.uniform(angle_key, minval=0.1, maxval=4).clip(max=1)
         angle = share * jnp.exp(tuning.log_step)
         pull, spread = 1 - jnp.cos(angle), jnp.sin(angle)
-        noise = jax.random.normal(noise_key, position.shape)
-        jump = pull * here.slope + spread * noise
-        there = evaluate(here.position + jnp.where(starting, 0, root @ jump))
-        noise_back = (jump + pull * there.slope) / spread
-        gain = there.log_density - here.log_density + (noise @ noise - noise_back @ noise_back) / 2
-        # Far from the mode the Gaussian picture fails, but any long step uphill is welcome.
-        climbs = warming_up & (there.log_density - here.log_density > 20 + len(position))
-        chance = jnp.where(climbs, 1, jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0))))
-        accept = starting | (jax.random.uniform(accept_key) < chance)
-        return jax.tree.map(lambda new, old: jnp.where(accept, new, old), there, here), chance
+        noise = jax.random.normal(noise_key, (size,))
+        jump = pull * here.gradient @ root + spread * noise
+        there = evaluate(here.position + jnp.where(proposing, root @ jump, NUDGE * nudged))
 
-    # The first turn only evaluates the start, so that the target is compiled once.
-    evaluate = jax.jit(evaluate)
+        noise_back = (jump + pull * there.gradient @ root) / spread
+        rise = there.log_density - here.log_density
+        gain = rise + (noise @ noise - noise_back @ noise_back) / 2
+        # Far from the mode the Gaussian picture fails, but any long step uphill is welcome.
+        climbs = (adaptation.rate > 0) & (rise > 20 + size)
+        chance = proposing * jnp.where(climbs, 1, jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0))))
+        accept = (number == 0) | (jax.random.uniform(accept_key) < chance)
+        return (
+            jax.tree.map(lambda new, old: jnp.where(accept, new, old), there, here),
+            chances + chance,
+            jnp.where(nudged[:, None], (there.gradient - here.gradient) / NUDGE, hessian),
+        )
+
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, position))
-    turns = jax.random.split(key, repeats + 1), jnp.arange(repeats + 1) == 0
-    end, chances = jax.lax.scan(propose, blank._replace(position=position), turns)
-    return end.result, chances[1:].mean()
+    start = blank._replace(position=position), jnp.zeros(()), jnp.zeros((size, size))
+    turns = 1 + repeats + size * adaptation.measure
+    end, chances, hessian = jax.lax.fori_loop(0, turns, turn, start)
+    tuning = jax.lax.cond(adaptation.measure, tuning.with_hessian, lambda _: tuning, hessian)
+    excess = chances / repeats - _ACCEPTANCE
+    return end.result, tuning.with_acceptance(excess, adaptation, _WIDEST_ANGLE), chances / repeats

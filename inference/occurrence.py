@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 from numpyro.distributions import Distribution
 
 from analogue_precip.inference import effects, ghk, variates
+from analogue_precip.inference.effects import OffsetEvidence
 from analogue_precip.inference.gaussian import invert
 from analogue_precip.inference.part import DAY_PARAMETERS, Likelihood
 from analogue_precip.inference.sweep import draw_truncated_field
@@ -17,11 +18,6 @@ from analogue_precip.models.mean import field_mean, sample_effects
 from analogue_precip.models.network import maximin_order
 from analogue_precip.models.occurrence import marginal_covariance
 from analogue_precip.models.priors import occurrence_priors, sample_each
-
-
-class OffsetEvidence(NamedTuple):
-    precision: Float[Array, "day"]
-    shift: Float[Array, "day"]
 
 
 class OccurrencePart(NamedTuple):
@@ -90,8 +86,10 @@ class OccurrencePart(NamedTuple):
         # Given the offsets, the field says nothing more of the parameters that NUTS moves.
         sample_effects(self.design, sample_each(self.priors()), basis=False)
 
-    def draw_offsets(self, key: Array, values: Values, evidence: OffsetEvidence) -> Array:
-        return effects.draw_day_offsets(key, self.design, values, *evidence)
+    def offset_evidence(
+        self, key: Array, values: Values, evidence: OffsetEvidence
+    ) -> OffsetEvidence:
+        return evidence
 
     def complete(self, key: Array, values: Values, evidence: OffsetEvidence) -> Values:
         return values

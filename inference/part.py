@@ -15,6 +15,7 @@ from numpyro.distributions.transforms import (
     Transform,
 )
 
+from analogue_precip.inference.effects import OffsetEvidence
 from analogue_precip.inference.tuning import Vector
 from analogue_precip.models.design import Design, Values
 
@@ -23,7 +24,6 @@ Likelihood = Callable[[Values], tuple[Array, Values]]
 # NUTS moves these, with the effects that they govern held.
 DAY_PARAMETERS = (
     "offset_variance",
-    "day_coefficients",
     "analogue_strength",
     "analogue_bandwidth",
     "persistence",
@@ -58,7 +58,8 @@ class Part(Protocol):
     def day_model(self, evidence: Any) -> None:
         """The NumPyro model without its field, which `evidence` replaces."""
 
-    def draw_offsets(self, key: Array, values: Values, evidence: Any) -> Array: ...
+    def offset_evidence(self, key: Array, values: Values, evidence: Any) -> OffsetEvidence:
+        """The evidence in Gaussian form, given a draw of whatever that takes."""
 
     def complete(self, key: Array, values: Values, evidence: Any) -> Values:
         """Redraw what the evidence integrated out."""
@@ -95,6 +96,10 @@ class Unconstrained:
 
     def constrain(self, position: Vector) -> Values:
         return {name: self.maps[name](real) for name, real in self.unravel(position).items()}
+
+    def log_prior(self, values: Values) -> Array:
+        terms = (prior.log_prob(values[name]) for name, prior in self.priors.items())
+        return sum(terms, jnp.zeros(()))
 
     def log_jacobian(self, position: Vector) -> Array:
         terms = (

@@ -75,9 +75,11 @@ def _lasting_mean(key: Array, layout: Layout, values: Values) -> Float[Array, "s
 
 @jax.jit
 def prepare(key: Array, layout: Layout, values: Values) -> Process:
-    nugget = values.get("nugget", 0 * values["range_km"])
-    classes = jnp.column_stack([values["range_km"], values["smoothness"], nugget])
-    factors = jax.lax.map(lambda parameters: factorise(layout.plan, *parameters), classes)
+    nugget = values.get("nugget", 0.0)
+    classes = jnp.column_stack([values["range_km"], values["smoothness"]])
+    factors = jax.lax.map(
+        lambda matern: factorise(layout.plan, matern[0], matern[1], nugget), classes
+    )
     by_class = tuple(NoiseFactor(*each) for each in zip(*factors, strict=True))
     return Process(values, by_class, _lasting_mean(key, layout, values))
 

@@ -1,7 +1,7 @@
 """Undo label switching.
 
-Each draw's classes are matched to a common reference by their range, smoothness, nugget, degrees
-of freedom and scale; the reference classes are numbered by increasing scale. Sorting each draw by
+Each draw's classes are matched to a common reference by their range, smoothness, degrees of
+freedom and scale; the reference classes are numbered by increasing scale. Sorting each draw by
 scale alone would mix up two classes that differ only in range.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 Arrays = dict[str, np.ndarray]
 
-BY_CLASS = ("range_km", "smoothness", "nugget", "degrees_of_freedom", "scale")
+BY_CLASS = ("range_km", "smoothness", "degrees_of_freedom", "scale")
 
 _PASSES, _REFERENCE_DRAWS = 8, 1000
 

@@ -14,9 +14,10 @@ import numpy as np
 from jaxtyping import Array
 from threadpoolctl import threadpool_limits
 
-from analogue_precip.inference import chain
+from analogue_precip.inference import chain, compiling
 from analogue_precip.inference.intensity import IntensityPart
 from analogue_precip.inference.occurrence import OccurrencePart
+from analogue_precip.inference.tuning import Adaptation
 from analogue_precip.inference.warm_start import disperse, warm_start
 
 Arrays = dict[str, np.ndarray]
@@ -51,6 +52,12 @@ class Schedule:
     def strides_for(self, draws: int) -> int:
         return self.warmup_strides - (-draws // chain.STRIDE)
 
+    def adaptation(self, stride: int) -> Adaptation:
+        """Curvature is measured often at first. The last fifth of warm-up only settles steps."""
+        warmup = self.warmup_strides
+        measure = stride < min(4, max(warmup, 1)) or (stride < 0.8 * warmup and stride % 3 == 0)
+        return Adaptation((stride < warmup) * 0.8 / (1 + stride) ** 0.6, measure)
+
     def groups(self) -> list[tuple[Any, list[int]]]:
         """Which chains run together, and on which device."""
         devices = jax.local_devices()
@@ -74,13 +81,12 @@ def _over_chains(function: Callable, alone: bool) -> Callable:
     def mapped(keys: Array, part: Any, states: Any, *shared: Any) -> Any:
         with _TRACING:
             if not alone:
-                return jax.vmap(lambda key, state: function(key, part, state, *shared))(
-                    keys, states
-                )
+                each = jax.vmap(lambda key, state: function(key, part, state, *shared))
+                return each(keys, states)
             result = function(keys[0], part, jax.tree.map(lambda x: x[0], states), *shared)
             return jax.tree.map(lambda x: x[None], result)
 
-    return jax.jit(mapped)
+    return compiling.jit(mapped)
 
 
 def _begin(key: Array, part: Any, values: dict) -> chain.State:
@@ -102,14 +108,12 @@ def start(part: OccurrencePart | IntensityPart, schedule: Schedule) -> Trace:
 def _run_group(
     part: Any, schedule: Schedule, trace: Trace, until: int, device: Any, chains: list[int]
 ) -> tuple[chain.State, Arrays, Arrays, Arrays]:
-    advance, retune = (_over_chains(f, len(chains) == 1) for f in (chain.advance, chain.retune))
+    advance = _over_chains(chain.advance, len(chains) == 1)
     part, states = jax.device_put((part, jax.tree.map(lambda x: x[chains], trace.states)), device)
     warmup, draws, diagnostics, kept = schedule.warmup_strides, [], [], []
     for stride in range(trace.strides, until):
-        if stride < min(4, max(warmup, 1)) or (stride < 0.8 * warmup and stride % 3 == 0):
-            states = retune(_keys(schedule, part, chains, stride, 1), part, states)
-        adaptation = np.float64(stride < warmup) * 0.8 / (1 + stride) ** 0.6
-        states, record = advance(_keys(schedule, part, chains, stride, 2), part, states, adaptation)
+        keys = _keys(schedule, part, chains, stride, 1)
+        states, record = advance(keys, part, states, schedule.adaptation(stride))
         if stride >= warmup:
             draws.append(jax.device_get(record[0]))
             diagnostics.append(jax.device_get(record[1]))

@@ -6,7 +6,7 @@ block of the covariance or the dry block of the precision, and batch days of lik
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,13 @@ import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
-from analogue_precip.inference.gaussian import invert, mahalanobis, times_by_class
+from analogue_precip.inference.gaussian import invert, times_by_class
+from analogue_precip.inference.variates import single
 
 _SIZES = (0.12, 0.35, 0.68, 1.0)  # of half the network
 _FEW_GAUGES = 20
 _BATCH_ENTRIES = 2**16  # a batch's blocks stay in the processor's cache
+_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 @jax.tree_util.register_dataclass
@@ -34,9 +36,7 @@ class Bucket:
 class WetBlocks(NamedTuple):
     wet: Bool[Array, "day site"]
     buckets: tuple[Bucket, ...]
-    sparse_days: Int[Array, "sparse"]  # with so few wet gauges that even gradients are cheap
-    sparse_sites: Int[Array, "sparse block"]
-    dense_days: Int[Array, "dense"]
+    place: Int[Array, "day"]  # among the buckets' days
 
 
 class Classes(NamedTuple):
@@ -44,10 +44,9 @@ class Classes(NamedTuple):
     precisions: Float[Array, "class site site"]
     log_dets: Float[Array, "class"]
 
-
-def _listed(members: Bool[np.ndarray, "... site"], size: int) -> Int[Array, "... block"]:
-    sites = members.shape[-1]
-    return jnp.int32(np.sort(np.where(members, np.arange(sites), sites))[..., :size])
+    @classmethod
+    def of(cls, covariances: Float[Array, "class site site"]) -> Self:
+        return cls(covariances, *jax.vmap(invert)(covariances))
 
 
 def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
@@ -55,46 +54,47 @@ def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
     small = sites <= _FEW_GAUGES
     dry = (2 * wet.sum(1) > sites) & (not small)
     members = wet != dry[:, None]
-    sizes = [sites] if small else np.ceil(np.multiply(_SIZES, sites // 2)).astype(int)
-    rung, buckets = np.searchsorted(sizes, members.sum(1)), []
-    for use_dry, size in sorted(set(zip(dry, np.take(sizes, rung), strict=True))):
-        days = np.flatnonzero((dry == use_dry) & (np.take(sizes, rung) == size))
+    listed = np.sort(np.where(members, np.arange(sites), sites))
+    rungs = np.array([sites] if small else np.ceil(np.multiply(_SIZES, sites // 2)), int)
+    sizes = rungs[np.searchsorted(rungs, members.sum(1))]
+    buckets, place, filled = [], np.empty(len(wet), int), 0
+    for use_dry, size in sorted(set(zip(dry, sizes, strict=True))):
+        days = np.flatnonzero((dry == use_dry) & (sizes == size))
         batch = np.clip(_BATCH_ENTRIES // size**2, 1, 32)
-        batches = np.pad(days, (0, -len(days) % batch), "edge").reshape(-1, batch)
-        buckets.append(Bucket(jnp.int32(batches), _listed(members[batches], size), bool(use_dry)))
-    sparse = wet.sum(1) <= _FEW_GAUGES
-    return WetBlocks(
-        jnp.asarray(wet),
-        tuple(buckets),
-        jnp.int32(np.flatnonzero(sparse)),
-        _listed(wet[sparse], _FEW_GAUGES),
-        jnp.int32(np.flatnonzero(~sparse)),
-    )
+        padding = (0, -len(days) % batch)
+        blocks = np.pad(listed[days, :size], [padding, (0, 0)], constant_values=sites)
+        place[days], filled = filled + np.arange(len(days)), filled + len(blocks)
+        batches = np.pad(days, padding).reshape(-1, batch), blocks.reshape(-1, batch, size)
+        buckets.append(Bucket(jnp.int32(batches[0]), jnp.int32(batches[1]), bool(use_dry)))
+    return WetBlocks(jnp.asarray(wet), tuple(buckets), jnp.asarray(place))
 
 
-def _map_days(blocks: WetBlocks, batch_function: Callable[[Bucket], Any]) -> Any:
-    results = [jax.lax.map(batch_function, bucket) for bucket in blocks.buckets]
-    days = jnp.concatenate([bucket.days.ravel() for bucket in blocks.buckets])
-    place = jnp.zeros(len(blocks.wet), int).at[days].max(jnp.arange(len(days)))
-    return jax.tree.map(
-        lambda *parts: jnp.concatenate([jax.lax.collapse(part, 0, 2) for part in parts])[place],
-        *results,
-    )
+def _scan_days(blocks: WetBlocks, visit: Callable, carry: Any = None) -> tuple[Any, Any]:
+    """`jax.lax.scan` over all batches, with the results put back in the days' order."""
+    results = []
+    for bucket in blocks.buckets:
+        carry, result = jax.lax.scan(visit, carry, bucket)
+        results.append(jax.tree.map(lambda x: jax.lax.collapse(x, 0, 2), result))
+    return carry, jax.tree.map(lambda *parts: jnp.concatenate(parts)[blocks.place], *results)
 
 
-def _blocks_at(matrices: Array, label: Int[Array, "..."], sites: Int[Array, "... block"]) -> Array:
-    """The blocks at `sites`, with the identity as padding."""
-    count = matrices.shape[-1]
+def _flat_places(label: Int[Array, "..."], sites: Int[Array, "... block"], count: int) -> Array:
+    """Where blocks lie in a flattened stack of matrices, each with one site of padding."""
     rows, columns = sites[..., :, None], sites[..., None, :]
-    flat = (label[..., None, None] * (count + 1) + rows) * (count + 1) + columns
-    padded = jnp.pad(matrices, [(0, 0), (0, 1), (0, 1)]).ravel()
-    block = padded.at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    return block + (rows == count) * jnp.eye(sites.shape[-1])
+    return (label[..., None, None] * (count + 1) + rows) * (count + 1) + columns
+
+
+def _log_dets(factors: Array) -> Array:
+    return 2 * jnp.log(jnp.diagonal(factors, axis1=-2, axis2=-1)).sum(-1)
 
 
 def _factor(matrices: Array, label: Array, sites: Array) -> Array:
+    """The Cholesky factors of the blocks at `sites`, with the identity as padding."""
+    count, padded = matrices.shape[-1], jnp.pad(matrices, [(0, 0), (0, 1), (0, 1)]).ravel()
+    block = padded.at[_flat_places(label, sites, count)].get(**_IN_BOUNDS)
+    block += (sites[..., None] == count) * jnp.eye(sites.shape[-1])
     # LAPACK is column-major: the transpose of a symmetric block spares XLA a reordering.
-    return jnp.linalg.cholesky(_blocks_at(matrices, label, sites).mT, symmetrize_input=False)
+    return jnp.linalg.cholesky(block.mT, symmetrize_input=False)
 
 
 def _at_sites(values: Float[Array, "... site"], sites: Int[Array, "... block"]) -> Array:
@@ -108,10 +108,9 @@ def wet_products(
     columns = jnp.where(blocks.wet[:, None], columns, 0)
     labels = jnp.arange(len(classes.log_dets), dtype=jnp.int32)
 
-    def batch_products(batch: Bucket) -> tuple[Array, Array]:
+    def products(_: None, batch: Bucket) -> tuple[None, tuple]:
         vectors, sites = columns[batch.days][:, None], batch.sites[:, None]
         factors = _factor(classes.precisions if batch.dry else classes.covariances, labels, sites)
-        log_dets = 2 * jnp.log(jnp.diagonal(factors, axis1=-2, axis2=-1)).sum(-1)
 
         def whitened_products(vectors: Array) -> Array:
             chosen = _at_sites(vectors, sites[:, :, None]).mT
@@ -120,12 +119,24 @@ def wet_products(
             return (white[..., :, None] * white[..., None, :]).sum(-3)
 
         if not batch.dry:
-            return whitened_products(vectors), log_dets
+            return None, (whitened_products(vectors), _log_dets(factors))
         pulled = jnp.stack([vectors[:, 0] @ matrix for matrix in classes.precisions], 1)
         whole = (pulled[:, :, :, None] * vectors[:, :, None]).sum(-1)
-        return whole - whitened_products(pulled), log_dets + classes.log_dets
+        return None, (whole - whitened_products(pulled), _log_dets(factors) + classes.log_dets)
 
-    return _map_days(blocks, batch_products)
+    return _scan_days(blocks, products)[1]
+
+
+def _solve_blocks(
+    batch: Bucket, classes: Classes, label: Int[Array, "day"], known: Float[Array, "day site"]
+) -> tuple[Float[Array, "day block block"], Float[Array, "day site"]]:
+    """The factors, and C⁻¹ `known` from wet blocks or its kriged field from dry ones."""
+    factors = _factor(classes.precisions if batch.dry else classes.covariances, label, batch.sites)
+    right = times_by_class(classes.precisions, label, known) if batch.dry else known
+    solved = cho_solve((factors, True), _at_sites(right, batch.sites)[..., None])[..., 0]
+    rows = jnp.arange(len(known))[:, None]
+    solved = jnp.zeros_like(known).at[rows, batch.sites].set(solved, mode="drop")
+    return factors, known - solved if batch.dry else solved
 
 
 def krige_dry(
@@ -134,58 +145,60 @@ def krige_dry(
     """A zero-mean field's expectation at every gauge, given its `values` at the wet ones."""
     values = jnp.where(blocks.wet, values, 0)
 
-    def batch_expectations(batch: Bucket) -> Array:
-        known, labels = values[batch.days], label[batch.days]
-        factors = _factor(
-            classes.precisions if batch.dry else classes.covariances, labels, batch.sites
-        )
-        right = times_by_class(classes.precisions, labels, known) if batch.dry else known
-        solved = cho_solve((factors, True), _at_sites(right, batch.sites)[..., None])[..., 0]
-        rows = jnp.arange(len(known))[:, None]
-        solved = jnp.zeros_like(known).at[rows, batch.sites].set(solved, mode="drop")
-        return known - solved if batch.dry else times_by_class(classes.covariances, labels, solved)
+    def expectations(_: None, batch: Bucket) -> tuple[None, Array]:
+        own = label[batch.days]
+        solved = _solve_blocks(batch, classes, own, values[batch.days])[1]
+        return None, solved if batch.dry else times_by_class(classes.covariances, own, solved)
 
-    return _map_days(blocks, batch_expectations)
+    return _scan_days(blocks, expectations)[1]
 
 
 @jax.custom_vjp
-def _block_mahalanobis(blocks: Array, rows: Array) -> tuple[Array, Array]:
-    return _block_forward(blocks, rows)[0]
-
-
-def _block_forward(blocks: Array, rows: Array) -> tuple[tuple, tuple]:
-    precisions, log_dets = jax.vmap(invert)(blocks)
-    solved = (precisions * rows[:, None]).sum(-1)
-    return ((rows * solved).sum(1), log_dets), (precisions, solved)
-
-
-def _block_backward(saved: tuple, cotangents: tuple) -> tuple[Array, Array]:
-    (precisions, solved), (by_row, by_log_det) = saved, cotangents
-    weighted = by_row[:, None] * solved
-    scatters = weighted[..., None] * solved[:, None]
-    return by_log_det[:, None, None] * precisions - scatters, 2 * weighted
-
-
-_block_mahalanobis.defvjp(_block_forward, _block_backward)
-
-
-def day_distances(
+def wet_distances(
     blocks: WetBlocks,
     covariances: Float[Array, "class site site"],
     label: Int[Array, "day"],
     residual: Float[Array, "day site"],
-) -> tuple[Float[Array, "day"], Float[Array, "day"], Int[Array, "day"]]:
-    """Squared distance, log determinant and count: of wet gauges on sparse days, else of all.
+) -> tuple[Float[Array, "day"], Float[Array, ""]]:
+    """Each day's squared Mahalanobis distance, and the sum of the days' log determinants.
 
-    Values imputed at dry gauges would drown out the few readings of a sparse day.
+    The gradient is in single precision: it only shapes proposals.
     """
-    sparse, dense, sites = blocks.sparse_days, blocks.dense_days, blocks.sparse_sites
-    parts = []
-    if len(sparse):
-        own = _blocks_at(covariances, label[sparse], sites), _at_sites(residual[sparse], sites)
-        parts.append((*_block_mahalanobis(*own), blocks.wet[sparse].sum(1)))
-    if len(dense):
-        distances, log_dets = mahalanobis(covariances, label[dense], residual[dense])
-        parts.append((distances, log_dets[label[dense]], jnp.full(len(dense), residual.shape[1])))
-    place = jnp.argsort(jnp.concatenate([sparse, dense]))
-    return jax.tree.map(lambda *pieces: jnp.concatenate(pieces)[place], *parts)
+    return _distances_forward(blocks, covariances, label, residual)[0]
+
+
+def _distances_forward(
+    blocks: WetBlocks, covariances: Array, label: Array, residual: Array
+) -> tuple[tuple, tuple]:
+    classes, count = Classes.of(covariances), covariances.shape[-1]
+    residual = jnp.where(blocks.wet, residual, 0)
+
+    def solve(inverses: Array, batch: Bucket) -> tuple[Array, tuple]:
+        own = label[batch.days]
+        factors, solved = _solve_blocks(batch, classes, own, residual[batch.days])
+        identity = jnp.broadcast_to(jnp.eye(factors.shape[-1], dtype=jnp.float32), factors.shape)
+        roots = solve_triangular(single(factors), identity, lower=True)
+        places = _flat_places(batch.dry * len(covariances) + own, batch.sites, count)
+        inverses = inverses.at[places].add(roots.mT @ roots, **_IN_BOUNDS)
+        if batch.dry:
+            solved = times_by_class(classes.precisions, own, solved)
+        return inverses, (solved, _log_dets(factors), jnp.full(len(own), batch.dry))
+
+    sums = jnp.zeros((2, len(covariances), count + 1, count + 1), jnp.float32)
+    inverses, (solved, log_dets, dry) = _scan_days(blocks, solve, sums.ravel())
+    of_wet, of_dry = inverses.reshape(sums.shape)[..., :-1, :-1]
+    dry_days, precisions = dry @ jax.nn.one_hot(label, len(covariances)), classes.precisions
+    log_det = log_dets.sum() + dry_days @ classes.log_dets
+    slope = of_wet + dry_days[:, None, None] * precisions - precisions @ of_dry @ precisions
+    return ((residual * solved).sum(1), log_det), (slope, label, solved)
+
+
+def _distances_backward(saved: tuple, cotangents: tuple) -> tuple[None, Array, None, Array]:
+    (slope, label, solved), (by_day, by_log_det) = saved, cotangents
+    weighted = by_day[:, None] * solved
+    columns = jax.lax.optimization_barrier(single(weighted).T)  # a transposed operand is slower
+    scatters = [jnp.where(label == k, columns, 0) @ single(solved) for k in range(len(slope))]
+    return None, by_log_det * slope - jnp.stack(scatters), None, 2 * weighted
+
+
+wet_distances.defvjp(_distances_forward, _distances_backward)

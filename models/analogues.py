@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
 _CHUNK_ENTRIES = 2**20
+_RUN = 8  # a day has whole runs of links, which are quicker to sum than single ones
 _PAD_TO = 4096  # so that similar studies share compiled code
 
 
@@ -26,7 +27,9 @@ class Links(NamedTuple):
     nearest: Float[Array, "day"]  # distance over τ; above 1, the day has no close analogue
 
     def sum_by_day(self, values: Float[Array, "link"]) -> Float[Array, "day"]:
-        return jax.ops.segment_sum(values, self.day, len(self.nearest), indices_are_sorted=True)
+        runs, days = values.reshape(-1, _RUN).sum(1), len(self.nearest)
+        sums = jax.ops.segment_sum(runs, self.day[::_RUN], days, indices_are_sorted=True)
+        return jax.lax.optimization_barrier(sums)  # or XLA redoes a day's work for each link
 
     def kernel(self, bandwidth: ArrayLike) -> Float[Array, "link"]:
         """The Gaussian kernel; `bandwidth` is θ / τ²."""
@@ -40,7 +43,9 @@ class Links(NamedTuple):
     def average(self, values: Float[Array, "library"], bandwidth: ArrayLike) -> Float[Array, "day"]:
         """W times `values`."""
         kernel = self.kernel(bandwidth)
-        return self.sum_by_day(kernel * values[self.analogue]) / self.sum_by_day(kernel)
+        values = jax.lax.optimization_barrier(jnp.asarray(values))
+        cited = values.at[self.analogue].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return self.sum_by_day(kernel * cited) / self.sum_by_day(kernel)
 
 
 def _squared_distances(
@@ -94,10 +99,13 @@ def link_days(
         nearest = squared.min(1)
         pieces.append((first + day, analogue, squared[day, analogue] - nearest[day], nearest))
     day, analogue, excess, nearest = map(np.concatenate, zip(*pieces, strict=True))
-    padding = (0, -len(day) % min(_PAD_TO, 8 * len(points)))
+    counts = np.bincount(day)
+    padding = -counts % _RUN
+    padding[-1] += -(counts + padding).sum() % min(_PAD_TO, _RUN * len(points))
+    ends = np.repeat(counts.cumsum(), padding)
     return Links(
-        jnp.asarray(np.pad(day, padding, "edge"), jnp.int32),
-        jnp.asarray(np.pad(analogue, padding, "edge"), jnp.int32),
-        jnp.asarray(np.pad(excess, padding, constant_values=np.inf)),
+        jnp.int32(np.insert(day, ends, day[ends - 1])),
+        jnp.int32(np.insert(analogue, ends, analogue[ends - 1])),
+        jnp.asarray(np.insert(excess, ends, np.inf)),
         jnp.asarray(np.sqrt(nearest)),
     )

@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from analogue_precip.models.analogues import Links
 
 MAX_STRENGTH = 0.999
-BANDWIDTHS = (0.02, 2.0)
+BANDWIDTHS = (0.05, 2.0)
 
 _STRENGTH_NODES, _BANDWIDTH_NODES = 24, 10
 _SUBSPACE, _PROBES, _POWERS = 96, 96, 24

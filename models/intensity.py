@@ -28,9 +28,8 @@ def intensity(design: Design, readings: Readings | None = None) -> None:
 
 
 def correlations(design: Design, values: Values) -> Float[Array, "class site site"]:
-    nugget = values.get("nugget", jnp.zeros(design.classes))
-    return jax.vmap(correlation_matrix, (None, 0, 0, 0))(
-        design.distance, values["range_km"], values["smoothness"], nugget
+    return jax.vmap(correlation_matrix, (None, 0, 0, None))(
+        design.distance, values["range_km"], values["smoothness"], values.get("nugget", 0.0)
     )
 
 

@@ -44,7 +44,7 @@ class DayOffsets(dist.Distribution):
     def sd(self) -> Array:
         return jnp.sqrt(self.values["offset_variance"])
 
-    def _less_analogues(self, residual: Series) -> Series:
+    def less_analogues(self, residual: Series) -> Series:
         if self.design.links is None:
             return residual
         average = self.design.links.average(residual, self.values["analogue_bandwidth"])
@@ -52,7 +52,7 @@ class DayOffsets(dist.Distribution):
 
     def whiten(self, residual: Series) -> Series:
         """The linear map from γ - m to independent standard normals."""
-        own = self._less_analogues(residual)
+        own = self.less_analogues(residual)
         if self.design.follows is not None:
             own -= self.values["persistence"] * self.design.follows * jnp.roll(own, 1)
         return own / self.sd
@@ -64,7 +64,7 @@ class DayOffsets(dist.Distribution):
             own = persist(own, self.values["persistence"], self.design.follows)
         if self.design.links is None:
             return own
-        return bicgstab(self._less_analogues, own, tol=1e-10)[0]
+        return bicgstab(self.less_analogues, own, tol=1e-10)[0]
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         white = jax.random.normal(key, (*sample_shape, self.design.days))

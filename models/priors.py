@@ -13,22 +13,21 @@ def _each(prior: Distribution, *shape: int) -> Distribution:
 
 
 def _covariance_priors(design: Design) -> dict[str, Distribution]:
-    priors = {
+    return {
         "range_km": dist.Uniform(*design.range_bounds),  # ρ
         "smoothness": dist.Uniform(*design.priors.smoothness),  # ν
     }
-    if design.nugget:
-        priors["nugget"] = dist.Beta(*design.priors.nugget)
-    return priors
 
 
-def _mean_priors(design: Design) -> dict[str, Distribution]:
+def _common_priors(design: Design) -> dict[str, Distribution]:
     coefficient = dist.Normal(0.0, design.priors.coefficient_sd)
     variance = dist.InverseGamma(*design.priors.variance)
     priors = {
         "day_coefficients": _each(coefficient, design.day_covariates.shape[1]),
         "offset_variance": variance,  # σ_γ²
     }
+    if design.nugget:  # one for all classes: a rough class's own would trade off against its ν
+        priors["nugget"] = dist.Beta(*design.priors.nugget)
     if design.links is not None:
         priors["analogue_strength"] = dist.Uniform(0.0, MAX_STRENGTH)  # λ
         priors["analogue_bandwidth"] = dist.LogUniform(*BANDWIDTHS)  # θ / τ²
@@ -47,7 +46,7 @@ def _mean_priors(design: Design) -> dict[str, Distribution]:
 
 
 def occurrence_priors(design: Design) -> dict[str, Distribution]:
-    return _covariance_priors(design) | _mean_priors(design)
+    return _covariance_priors(design) | _common_priors(design)
 
 
 def intensity_priors(design: Design) -> dict[str, Distribution]:
@@ -63,7 +62,7 @@ def intensity_priors(design: Design) -> dict[str, Distribution]:
             design.classes - 1,
             design.class_covariates.shape[1],
         )
-    return priors | _mean_priors(design)
+    return priors | _common_priors(design)
 
 
 def sample_each(priors: dict[str, Distribution]) -> Values:

@@ -29,6 +29,12 @@ def test_a_fit_survives_its_file_and_a_cluster(small_fit, saved):
     assert pickle.loads(pickle.dumps(small_fit)).tree.identical(small_fit.tree)
 
 
+def test_a_loaded_fit_needs_its_file_no_more(small_fit, saved):
+    loaded = ap.load_fit(saved)
+    saved.unlink()
+    assert loaded.tree.identical(small_fit.tree)
+
+
 def test_a_fit_of_format_1_still_predicts():
     fit = ap.load_fit(FORMAT_1)
     assert fit.tree.attrs["format_version"] == 1

@@ -95,7 +95,7 @@ def test_kriging_is_the_dense_conditional():
     values = {
         "range_km": np.array([20.0, 70.0]),
         "smoothness": np.array([1.5, 0.5]),
-        "nugget": np.array([0.0, 0.2]),
+        "nugget": 0.2,
         "basis_variance": 0.8,
         "day_coefficients": np.array([50.0]),
     }

@@ -19,7 +19,7 @@ from analogue_precip.inference import intensity as intensity_kernels
 from analogue_precip.inference import occurrence as occurrence_kernels
 from analogue_precip.inference.intensity import IntensityPart
 from analogue_precip.inference.occurrence import OccurrencePart
-from analogue_precip.inference.tuning import Tuning
+from analogue_precip.inference.tuning import Adaptation, Tuning
 from analogue_precip.models.design import Readings
 from analogue_precip.models.intensity import correlations, intensity
 from analogue_precip.models.mean import field_mean
@@ -99,7 +99,7 @@ def largest_drift(design, model, observe):
     def replicate(case):
         key, values = case
         start = chain.State(values, tunings)
-        end, _ = chain.advance(key, observe(values["field"]), start, jnp.zeros(()))
+        end, _ = chain.advance(key, observe(values["field"]), start, Adaptation())
         return statistics(design, values), statistics(design, end.values)
 
     keys = jax.random.split(jax.random.key(1), REPLICATES)

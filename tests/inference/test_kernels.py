@@ -88,7 +88,7 @@ def test_wet_blocks_agree_with_dense_algebra(sites):
     rng = np.random.default_rng(0)
     wet = rng.random((60, sites)) < np.linspace(-0.1, 1.1, 60)[:, None]
     matrices = np.array([covariance(sites), covariance(sites, 150)])
-    classes = wet_blocks.Classes(matrices, *jax.vmap(invert)(matrices))
+    classes = wet_blocks.Classes.of(matrices)
     columns, label = rng.normal(size=(60, 2, sites)), rng.integers(2, size=60)
     blocks = wet_blocks.plan_blocks(wet)
     products, log_dets = jax.jit(wet_blocks.wet_products)(blocks, classes, columns)
@@ -100,6 +100,30 @@ def test_wet_blocks_agree_with_dense_algebra(sites):
         np.testing.assert_allclose(products[day, label[day]], x @ solved, atol=1e-8)
         np.testing.assert_allclose(log_dets[day, label[day]], log_det, atol=1e-8)
         np.testing.assert_allclose(kriged[day], matrix[:, seen] @ solved[:, 0], atol=1e-8)
+
+
+def test_wet_distances_and_their_gradient_agree_with_dense_algebra():
+    rng = np.random.default_rng(0)
+    wet = rng.random((60, 25)) < np.linspace(-0.1, 1.1, 60)[:, None]
+    matrices = np.array([covariance(25), covariance(25, 150)])
+    residual, label = rng.normal(size=(60, 25)), jnp.asarray(rng.integers(2, size=60))
+
+    def fast(powers, shift):
+        distances, log_det = wet_blocks.wet_distances(
+            wet_blocks.plan_blocks(wet), matrices**powers, label, residual - shift
+        )
+        return jnp.log1p(distances).sum() + log_det
+
+    def dense(powers, shift):
+        own = jnp.where(wet[..., None] & wet[:, None], (matrices**powers)[label], np.eye(25))
+        x = wet * (residual - shift)
+        distances = (x * jnp.linalg.solve(own, x[..., None])[..., 0]).sum(1)
+        return jnp.log1p(distances).sum() + jnp.linalg.slogdet(own)[1].sum()
+
+    point = np.array([0.7, 1.2])[:, None, None], rng.normal(size=25)
+    found, expected = (jax.jit(jax.value_and_grad(f, (0, 1)))(*point) for f in (fast, dense))
+    np.testing.assert_allclose(found[0], expected[0], rtol=1e-10)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-4), found[1], expected[1])
 
 
 def test_day_offsets_follow_the_dense_conditional(tiny_design):
@@ -116,9 +140,8 @@ def test_day_offsets_follow_the_dense_conditional(tiny_design):
     root = jax.vmap(prior.whiten, out_axes=1)(np.eye(design.days))
     joint = root.T @ root + np.diag(precision)
     mean = np.linalg.solve(joint, shift + root.T @ root @ prior.mean)
-    draws = jax.vmap(lambda key: effects.draw_day_offsets(key, design, values, precision, shift))(
-        jax.random.split(KEY, 4000)
-    )
+    evidence, keys = effects.OffsetEvidence(precision, shift), jax.random.split(KEY, 4000)
+    draws = jax.vmap(lambda key: effects.draw_day_offsets(key, design, values, evidence))(keys)
     white = (draws - mean) @ np.linalg.cholesky(joint)
     np.testing.assert_allclose(white.mean(0), 0, atol=0.06)
     np.testing.assert_allclose(white.T @ white / 4000, np.eye(design.days), atol=0.08)
