@@ -18,6 +18,7 @@ Pair = tuple[PositiveFloat, PositiveFloat]
 Lags = Annotated[tuple[Annotated[int, Field(ge=-10, le=10)], ...], Field(min_length=1)]
 
 _PAPER: dict[str, Any] = {
+    "classes": 3,
     "knots": 16,
     "eofs": 10,
     "lags": (0, 1, 2, 3),
@@ -68,7 +69,7 @@ class ModelSettings(Section):
     preset: Literal["default", "paper", "independent"] = Field(
         "default", description="`paper` is the paper's model, `independent` its M1."
     )
-    classes: int = Field(3, ge=1, le=6, description="Student-t processes in the mixture (K).")
+    classes: int = Field(2, ge=1, le=6, description="Student-t processes in the mixture (K).")
     knots: int = Field(
         0, ge=0, le=200, description="Knots of the daily basis; one per two gauges at most."
     )

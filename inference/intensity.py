@@ -35,6 +35,9 @@ from analogue_precip.models.intensity import class_log_odds, correlations
 from analogue_precip.models.mean import field_mean, sample_effects
 from analogue_precip.models.priors import intensity_priors, sample_each
 
+# Values imputed at dry gauges would drown out so few readings. With more, they are cheaper to hold.
+_FEW_WET = 50
+
 
 class WetEvidence(NamedTuple):
     """With r the field less all of its mean but the offset, and C a class's wet block."""
@@ -72,13 +75,15 @@ class IntensityPart:
     design: Design
     readings: Readings
     blocks: WetBlocks
+    held: WetBlocks  # the values that stay while the field's parameters move
     rounded: bool = field(metadata={"static": True})
 
     @classmethod
     def of(cls, design: Design, readings: Readings) -> Self:
         wet = np.isfinite(readings.upper)
         rounded = bool(np.any(wet & np.less(readings.lower, readings.upper)))
-        return cls(design, readings, plan_blocks(wet), rounded)
+        held = wet | (wet.sum(1, keepdims=True) > _FEW_WET)
+        return cls(design, readings, plan_blocks(wet), plan_blocks(held), rounded)
 
     def priors(self) -> dict[str, Distribution]:
         return intensity_priors(self.design)
@@ -99,14 +104,14 @@ class IntensityPart:
         return self.complete(key, values, self.evidence(values))
 
     def field_likelihood(self, key: Array, values: Values) -> Likelihood:
-        """The days' variances and the dry gauges are integrated out, and left stale."""
-        design, label, count = self.design, values["label"], self.blocks.wet.sum(1)
+        """The days' variances and the values not `held` are integrated out, and left stale."""
+        design, label, count = self.design, values["label"], self.held.wet.sum(1)
 
         def likelihood(parameters: Values) -> tuple[Array, Values]:
             moved = effects.carry_effects(design, values, parameters)
             residual = values["field"] - field_mean(design, moved)
             distances, log_det = wet_distances(
-                self.blocks, correlations(design, moved), label, residual
+                self.held, correlations(design, moved), label, residual
             )
             freedom, scale = moved["degrees_of_freedom"][label], moved["scale"][label]
             return _student_log_kernel(distances, count, freedom, scale).sum() - log_det / 2, moved

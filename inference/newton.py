@@ -17,6 +17,7 @@ from analogue_precip.inference.tuning import NUDGE, Adaptation, Tuning, Vector
 
 _WIDEST_ANGLE = 2.2
 _ACCEPTANCE = 0.7
+_FAR, _LONGEST_CLIMB = 30, 0.4  # in log density, and on the log or logit scale
 
 
 class _Point(NamedTuple):
@@ -60,13 +61,15 @@ def step(
         pull, spread = 1 - jnp.cos(angle), jnp.sin(angle)
         noise = jax.random.normal(noise_key, (size,))
         jump = pull * here.gradient @ root + spread * noise
+        # Far from the mode the Gaussian picture fails, and a long step may land on a plateau.
+        far = (adaptation.rate > 0) & (((here.gradient @ root) ** 2).sum() > 2 * (_FAR + size))
+        jump /= jnp.maximum(far * jnp.abs(root @ jump).max() / _LONGEST_CLIMB, 1)
         there = evaluate(here.position + jnp.where(proposing, root @ jump, NUDGE * nudged))
 
         noise_back = (jump + pull * there.gradient @ root) / spread
         rise = there.log_density - here.log_density
         gain = rise + (noise @ noise - noise_back @ noise_back) / 2
-        # Far from the mode the Gaussian picture fails, but any long step uphill is welcome.
-        climbs = (adaptation.rate > 0) & (rise > 20 + size)
+        climbs = far & (rise > size)
         chance = proposing * jnp.where(climbs, 1, jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0))))
         accept = (number == 0) | (jax.random.uniform(accept_key) < chance)
         return (

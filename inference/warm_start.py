@@ -14,6 +14,7 @@ from analogue_precip.models.design import Design, Values
 from analogue_precip.models.matern import matern
 
 _BINS, _STEPS = 24, 200
+_TYPICAL_LOGITS, _SHRINKAGE = np.array([-2.0, -1.0, -1.0]), 3e-3
 _DISPERSION = 0.25  # on the log or logit scale
 
 
@@ -41,12 +42,13 @@ def _fit_variogram(distance: Array, observed: Array, weights: Array, bounds: Arr
     low, high = bounds.T
 
     def natural(free: Array) -> Array:
-        return low + (high - low) * (0.05 + 0.9 * jax.nn.sigmoid(free[:3]))
+        # A range starts short: from a long one, a rough class is slow to find its way back.
+        return low + (high - low) * (0.02 + 0.93 * jax.nn.sigmoid(free[:3] + _TYPICAL_LOGITS))
 
     def loss(free: Array) -> Array:
         range_km, smoothness, nugget = natural(free)
         fitted = jnp.exp(free[3]) * (1 - (1 - nugget) * matern(distance, range_km, smoothness))
-        return weights @ (fitted - observed) ** 2 + 1e-4 * free @ free
+        return weights @ (fitted - observed) ** 2 + _SHRINKAGE * free @ free
 
     optimiser = optax.adam(0.1)
 
@@ -109,10 +111,14 @@ def _intensity_values(part: IntensityPart) -> dict[str, np.ndarray]:
     variance = ((residual**2).sum(1) + pooled / 4) / np.maximum(count, 1)
     variogram = _variogram(np.asarray(design.distance), residual / np.sqrt(variance)[:, None], wet)
     low, high = design.priors.degrees_of_freedom
-    return _shared_values(design, level, count > 0, variogram) | {
-        "scale": np.quantile(
-            variance[count > 0], (np.arange(design.classes) + 0.5) / design.classes
-        ),
+    shared = _shared_values(design, level, count > 0, variogram)
+    rank, shortest = (
+        (np.arange(design.classes) + 0.5) / design.classes,
+        float(design.range_bounds[0]),
+    )
+    return shared | {
+        "range_km": shortest + (shared["range_km"] - shortest) * rank,
+        "scale": np.quantile(variance[count > 0], 0.25 + rank / 2),
         "degrees_of_freedom": np.asarray(low + (high - low) / 4),
         "class_coefficients": np.zeros(()),
     }

@@ -60,6 +60,7 @@ def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
     buckets, place, filled = [], np.empty(len(wet), int), 0
     for use_dry, size in sorted(set(zip(dry, sizes, strict=True))):
         days = np.flatnonzero((dry == use_dry) & (sizes == size))
+        size = size if members[days].any() else 1
         batch = np.clip(_BATCH_ENTRIES // size**2, 1, 32)
         padding = (0, -len(days) % batch)
         blocks = np.pad(listed[days, :size], [padding, (0, 0)], constant_values=sites)
@@ -179,6 +180,7 @@ def _distances_forward(
         identity = jnp.broadcast_to(jnp.eye(factors.shape[-1], dtype=jnp.float32), factors.shape)
         roots = solve_triangular(single(factors), identity, lower=True)
         places = _flat_places(batch.dry * len(covariances) + own, batch.sites, count)
+        places = jax.lax.optimization_barrier(places)
         inverses = inverses.at[places].add(roots.mT @ roots, **_IN_BOUNDS)
         if batch.dry:
             solved = times_by_class(classes.precisions, own, solved)
@@ -186,7 +188,8 @@ def _distances_forward(
 
     sums = jnp.zeros((2, len(covariances), count + 1, count + 1), jnp.float32)
     inverses, (solved, log_dets, dry) = _scan_days(blocks, solve, sums.ravel())
-    of_wet, of_dry = inverses.reshape(sums.shape)[..., :-1, :-1]
+    sums = inverses.reshape(sums.shape)[..., :-1, :-1].astype(float)
+    of_wet, of_dry = jax.lax.optimization_barrier(sums)  # a product of mixed precision is slow
     dry_days, precisions = dry @ jax.nn.one_hot(label, len(covariances)), classes.precisions
     log_det = log_dets.sum() + dry_days @ classes.log_dets
     slope = of_wet + dry_days[:, None, None] * precisions - precisions @ of_dry @ precisions
@@ -197,7 +200,8 @@ def _distances_backward(saved: tuple, cotangents: tuple) -> tuple[None, Array, N
     (slope, label, solved), (by_day, by_log_det) = saved, cotangents
     weighted = by_day[:, None] * solved
     columns = jax.lax.optimization_barrier(single(weighted).T)  # a transposed operand is slower
-    scatters = [jnp.where(label == k, columns, 0) @ single(solved) for k in range(len(slope))]
+    rows = jax.lax.optimization_barrier(single(solved))
+    scatters = [jnp.where(label == k, columns, 0) @ rows for k in range(len(slope))]
     return None, by_log_det * slope - jnp.stack(scatters), None, 2 * weighted
 
 
