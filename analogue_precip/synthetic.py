@@ -44,7 +44,19 @@ class _Size:
     settings: str
 
 
-_DEMO = _Size(30, 4, (10, 11, 12), 10, 5, 20, 10, 'elevation = "terrain.nc"\n')
+_QUICK = """\
+elevation = "terrain.nc"
+draws = 40
+
+# Looser targets, for speed. Delete this table in a real study.
+[sampler]
+chains = 2
+warmup = 150
+r_hat = 1.05
+ess = 100
+max_samples = 1000
+"""
+_DEMO = _Size(24, 4, (10, 11, 12), 8, 4, 20, 10, _QUICK)
 _SMALL = _Size(12, 2, (10, 11), 4, 2, 5, 30, "\n[sampler]\nchains = 2\nwarmup = 40\nsamples = 40\n")
 
 _FILES = (

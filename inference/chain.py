@@ -17,7 +17,7 @@ from numpyro.infer import NUTS, HMCGibbs
 from numpyro.infer.util import potential_energy
 
 from analogue_precip.inference import newton
-from analogue_precip.inference.effects import (
+from analogue_precip.inference.day_offsets import (
     OffsetEvidence,
     draw_day_coefficients,
     draw_day_offsets,

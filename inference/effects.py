@@ -1,18 +1,15 @@
-"""Conjugate draws of the terms in a field's mean, and how they follow their parameters."""
+"""Conjugate draws of the terms that live on gauges, and how effects follow their parameters."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.sparse.linalg import cg
 from jaxtyping import Array, Float, Int
 
 from analogue_precip.inference.gaussian import draw_canonical, times_by_class
 from analogue_precip.models.design import Design, Values
 from analogue_precip.models.mean import field_mean, lasting_patterns, lasting_prior
-from analogue_precip.models.offsets import DayOffsets, Series
-
-_SOLVER_TOLERANCE = 1e-4
+from analogue_precip.models.offsets import DayOffsets
 
 
 class Noise(NamedTuple):
@@ -21,45 +18,6 @@ class Noise(NamedTuple):
     precisions: Float[Array, "class site site"]
     label: Int[Array, "day"]
     variance: Float[Array, "day"]
-
-
-class OffsetEvidence(NamedTuple):
-    """Each day's likelihood of its offset: exp(shift γ - precision γ² / 2)."""
-
-    precision: Series
-    shift: Series
-
-
-def offset_mode(prior: DayOffsets, evidence: OffsetEvidence, tolerance: float) -> Series:
-    """By conjugate gradients, which need only products with the sparse analogue weights."""
-    precision, shift = evidence
-    whiten = jax.linearize(prior.whiten, shift)[1]
-    transposed = jax.linear_transpose(whiten, shift)
-    scale = jax.lax.rsqrt(precision + prior.sd**-2)  # so that the tolerance suits every day
-
-    def posterior_precision(scaled: Series) -> Series:
-        return scale * (precision * scale * scaled + transposed(whiten(scale * scaled))[0])
-
-    right_side = scale * (shift - precision * prior.mean)
-    return prior.mean + scale * cg(posterior_precision, right_side, tol=tolerance)[0]
-
-
-def draw_day_offsets(
-    key: Array, design: Design, values: Values, evidence: OffsetEvidence
-) -> Series:
-    """All offsets at once: the mode of a randomly perturbed posterior is a draw from it."""
-    prior, (precision, shift) = DayOffsets(design, values), evidence
-    own_noise, prior_noise = jax.random.normal(key, (2, design.days))
-    shift += jnp.sqrt(precision) * own_noise + jax.vjp(prior.whiten, shift)[1](prior_noise)[0]
-    return offset_mode(prior, OffsetEvidence(precision, shift), _SOLVER_TOLERANCE)
-
-
-def draw_day_coefficients(key: Array, design: Design, values: Values) -> Array:
-    """Their spread hangs on the analogues' strength, a funnel that NUTS would crawl through."""
-    columns = jnp.vstack([values["day_offset"], design.day_covariates.T])
-    white = jax.lax.map(DayOffsets(design, values).whiten, columns)
-    prior = jnp.eye(len(white) - 1) / design.priors.coefficient_sd**2
-    return draw_canonical(key, white[1:] @ white[1:].T + prior, white[1:] @ white[0])
 
 
 def draw_lasting_modes(key: Array, design: Design, values: Values, noise: Noise) -> Array:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from numpyro.distributions import Distribution
 
 from analogue_precip.inference import effects, ghk, variates
-from analogue_precip.inference.effects import OffsetEvidence
+from analogue_precip.inference.day_offsets import OffsetEvidence
 from analogue_precip.inference.gaussian import invert
 from analogue_precip.inference.part import DAY_PARAMETERS, Likelihood
 from analogue_precip.inference.sweep import draw_truncated_field

@@ -15,7 +15,7 @@ from numpyro.distributions.transforms import (
     Transform,
 )
 
-from analogue_precip.inference.effects import OffsetEvidence
+from analogue_precip.inference.day_offsets import OffsetEvidence
 from analogue_precip.inference.tuning import Vector
 from analogue_precip.models.design import Design, Values
 

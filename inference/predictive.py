@@ -91,7 +91,7 @@ def forecast_offsets(
     """New days' offsets, less their covariates' share, given the training days'."""
     own = jnp.sqrt(values["offset_variance"]) * jax.random.normal(key, follows.shape)
     if "persistence" in values:
-        own = persist(own, values["persistence"], follows)
+        own = persist(own, values["persistence"] * follows)
     if links is None or "analogue_strength" not in values:
         return own
     average = links.average(values["offset_residual"], values["analogue_bandwidth"])

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax.scipy.sparse.linalg import bicgstab
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from analogue_precip.models.design import Design, Values
 from analogue_precip.models.determinant import log_determinant
@@ -16,14 +16,14 @@ from analogue_precip.models.determinant import log_determinant
 Series = Float[Array, "day"]
 
 
-def persist(innovations: Series, persistence: Array, follows: Bool[Array, "day"]) -> Series:
-    """An AR(1) series that restarts after each gap: (I - φL)⁻¹ times `innovations`."""
+def persist(innovations: Series, persistence: Series) -> Series:
+    """An AR(1) series: (I - φL)⁻¹ times `innovations`."""
 
     def step(yesterday: Array, today: tuple[Array, Array]) -> tuple[Array, Array]:
         value = today[0] + today[1] * yesterday
         return value, value
 
-    return jax.lax.scan(step, jnp.zeros(()), (innovations, persistence * follows))[1]
+    return jax.lax.scan(step, jnp.zeros(()), (innovations, persistence))[1]
 
 
 class DayOffsets(dist.Distribution):
@@ -44,6 +44,13 @@ class DayOffsets(dist.Distribution):
     def sd(self) -> Array:
         return jnp.sqrt(self.values["offset_variance"])
 
+    @property
+    def persistence(self) -> Series:
+        """φ, or zero where the series restarts."""
+        if self.design.follows is None:
+            return jnp.zeros(self.design.days)
+        return self.values["persistence"] * self.design.follows
+
     def less_analogues(self, residual: Series) -> Series:
         if self.design.links is None:
             return residual
@@ -53,15 +60,11 @@ class DayOffsets(dist.Distribution):
     def whiten(self, residual: Series) -> Series:
         """The linear map from γ - m to independent standard normals."""
         own = self.less_analogues(residual)
-        if self.design.follows is not None:
-            own -= self.values["persistence"] * self.design.follows * jnp.roll(own, 1)
-        return own / self.sd
+        return (own - self.persistence * jnp.roll(own, 1)) / self.sd
 
     def colour(self, white: Series) -> Series:
         """The inverse of `whiten`."""
-        own = self.sd * white
-        if self.design.follows is not None:
-            own = persist(own, self.values["persistence"], self.design.follows)
+        own = persist(self.sd * white, self.persistence)
         if self.design.links is None:
             return own
         return bicgstab(self.less_analogues, own, tol=1e-10)[0]

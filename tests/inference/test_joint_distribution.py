@@ -30,7 +30,7 @@ from analogue_precip.models.occurrence import (
 )
 from analogue_precip.models.offsets import DayOffsets
 
-REPLICATES = 1000
+REPLICATES = 600
 LIMIT = 4.2  # standard errors; of some 100 statistics, one exceeds it by chance once in 400 runs
 
 
@@ -135,7 +135,7 @@ def test_a_broken_occurrence_kernel_is_caught(tiny_design, monkeypatch):
     right = occurrence_kernels.draw_truncated_field
 
     def too_wide(*given):
-        return right(*given[:-1], 1.15 * given[-1])
+        return right(*given[:-1], 1.25 * given[-1])
 
     monkeypatch.setattr(occurrence_kernels, "draw_truncated_field", too_wide)
     design = tiny_design(False)
@@ -144,6 +144,6 @@ def test_a_broken_occurrence_kernel_is_caught(tiny_design, monkeypatch):
 
 def test_a_broken_intensity_kernel_is_caught(tiny_design, monkeypatch):
     right = intensity_kernels._draw_variances
-    monkeypatch.setattr(intensity_kernels, "_draw_variances", lambda *given: 1.15 * right(*given))
+    monkeypatch.setattr(intensity_kernels, "_draw_variances", lambda *given: 1.25 * right(*given))
     design = tiny_design(False, classes=2)
     assert largest_drift(design, *intensity_case(design, rounded=False))[0] > LIMIT

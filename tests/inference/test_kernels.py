@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from analogue_precip.inference import effects, ghk, variates, wet_blocks
+from analogue_precip.inference import day_offsets, ghk, variates, wet_blocks
 from analogue_precip.inference.gaussian import invert
 from analogue_precip.inference.relabel import relabel
 from analogue_precip.inference.sweep import sweep
@@ -140,8 +140,8 @@ def test_day_offsets_follow_the_dense_conditional(tiny_design):
     root = jax.vmap(prior.whiten, out_axes=1)(np.eye(design.days))
     joint = root.T @ root + np.diag(precision)
     mean = np.linalg.solve(joint, shift + root.T @ root @ prior.mean)
-    evidence, keys = effects.OffsetEvidence(precision, shift), jax.random.split(KEY, 4000)
-    draws = jax.vmap(lambda key: effects.draw_day_offsets(key, design, values, evidence))(keys)
+    evidence, keys = day_offsets.OffsetEvidence(precision, shift), jax.random.split(KEY, 4000)
+    draws = jax.vmap(lambda key: day_offsets.draw_day_offsets(key, design, values, evidence))(keys)
     white = (draws - mean) @ np.linalg.cholesky(joint)
     np.testing.assert_allclose(white.mean(0), 0, atol=0.06)
     np.testing.assert_allclose(white.T @ white / 4000, np.eye(design.days), atol=0.08)
