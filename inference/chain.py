@@ -100,7 +100,7 @@ def step(key: Array, part: Part, state: State, adaptation: Adaptation) -> tuple[
         )
         return moved
 
-    repeats = 3 if len(part.design.distance) < _SMALL_NETWORK else 1
+    repeats = 2 if len(part.design.distance) < _SMALL_NETWORK else 1
     for name, move in moves_of(part).items():
         values = take(name, move(next(keys), part, values), repeats)
 

@@ -1,5 +1,7 @@
 """`jax.jit` with the compiler options that suit this sampler."""
 
+import ctypes
+import platform
 from collections.abc import Callable
 from functools import cache
 
@@ -24,3 +26,9 @@ def _options() -> dict:
 
 def jit(function: Callable) -> jax.stages.Wrapped:
     return jax.jit(function, compiler_options=_options())
+
+
+def release_memory() -> None:
+    """Return the compiler's scratch memory, about a gigabyte, which glibc would keep."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

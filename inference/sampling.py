@@ -178,6 +178,7 @@ def extend(
                     )
                     if not compiled and any(trace.strides == 0 for trace in traces.values()):
                         wait(running[0].values())  # or other threads would compile the same code
+                        compiling.release_memory()
                     compiled = True
                 traces = traces | {
                     name: _extended(
