@@ -9,8 +9,7 @@ from analogue_precip.evaluation.run import evaluate_study
 from analogue_precip.fitted import Fit, load_fit
 from analogue_precip.fitting import fit_study, is_fit_of
 from analogue_precip.ledger import OUTPUTS, Ledger, fingerprint, set_aside
-from analogue_precip.projection.basins import read_basins
-from analogue_precip.projection.run import project_study
+from analogue_precip.projection.run import check_inputs, project_study
 from analogue_precip.reporting.page import write_report
 from analogue_precip.study import Study, read_study
 from analogue_precip.synthetic import HEADING, write_demo_study
@@ -40,13 +39,8 @@ def run(
         "evaluate": fingerprint(data, study.period, study.evaluation),
         "project": fingerprint(data, study.period, study.projection),
     }
-    if settings := study.projection:
-        read_basins(
-            settings.basins,
-            names=settings.basin_names,
-            layer=settings.basin_layer,
-            crs=settings.basin_crs,
-        )
+    if study.projection:
+        check_inputs(study)
     ledger = Ledger.read(out)
     ledger.title = title or _name_of(study)
     ledger.write()

@@ -3,9 +3,9 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -157,7 +157,17 @@ def extend(
     groups, goals = schedule.groups(), {name: schedule.strides_for(draws[name]) for name in draws}
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(max(cores or 1, jax.local_device_count()))
-    compiled = False
+    compiled: set[str] = set()
+
+    def submit(name: str, end: int) -> list[Future]:
+        run = partial(pool.submit, _run_group, parts[name], schedule, traces[name], end)
+        first = run(*groups[0])
+        if name not in compiled:  # one compilation at a time, since each takes gigabytes
+            wait([first])
+            compiling.release_memory()
+            compiled.add(name)
+        return [first, *(run(*group) for group in groups[1:])]
+
     try:
         while ends := {
             name: min(goal, traces[name].strides + _STRIDES_PER_ROUND)
@@ -166,25 +176,10 @@ def extend(
         }:
             # The matrices are small: threads do more good across chains than inside LAPACK.
             with threadpool_limits(1):
-                running = []
-                for group in groups:
-                    running.append(
-                        {
-                            name: pool.submit(
-                                _run_group, parts[name], schedule, traces[name], end, *group
-                            )
-                            for name, end in ends.items()
-                        }
-                    )
-                    if not compiled and any(trace.strides == 0 for trace in traces.values()):
-                        wait(running[0].values())  # or other threads would compile the same code
-                        compiling.release_memory()
-                    compiled = True
+                running = {name: submit(name, end) for name, end in ends.items()}
                 traces = traces | {
-                    name: _extended(
-                        schedule, traces[name], end, [g[name].result() for g in running]
-                    )
-                    for name, end in ends.items()
+                    name: _extended(schedule, traces[name], ends[name], [x.result() for x in jobs])
+                    for name, jobs in running.items()
                 }
             yield traces
     finally:

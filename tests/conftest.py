@@ -6,6 +6,11 @@ from filelock import FileLock
 
 import analogue_precip as ap
 
+# The problems are tiny, so compiling costs more than running.
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+)
+
 SHARED = Path(__file__).parents[2] / "shared"
 
 

@@ -22,6 +22,7 @@ def test_eofs_are_the_area_weighted_singular_vectors(small_study):
     left, sizes, _ = np.linalg.svd(weighted.values.reshape(len(fields.time), -1), False)
     expected = (left * sizes)[:, :3] / np.sqrt((sizes**2).sum() / len(left))
     np.testing.assert_allclose(abs(eofs.project(fields)), abs(expected), atol=1e-5)
+    fields = fields.isel(time=slice(50))
     whole = Eofs.fit(fields, 100)
     np.testing.assert_allclose(whole.reconstruct(whole.project(fields)).psl, fields.psl, rtol=1e-5)
 

@@ -5,7 +5,9 @@ exact posterior draw given those readings, so after any number of correct iterat
 We compare statistics before and after, in pairs, over independent replicates.
 """
 
+from contextlib import contextmanager
 from dataclasses import replace
+from unittest.mock import patch
 
 import jax
 import jax.numpy as jnp
@@ -81,29 +83,7 @@ def statistics(design, values):
     return summaries | {name: value.ravel()[:3] for name, value in values.items()}
 
 
-def largest_drift(design, model, observe):
-    prior = Predictive(model, num_samples=REPLICATES)(jax.random.key(0), design)
-    prior.pop("wet", None)
-    if model is occurrence:
-        prior.pop("basis_weights", None)  # its kernels integrate them out
-    else:
-        prior["label"] = prior["label"].astype(jnp.int32)
-
-    # One fixed tuning for all, since tuning on a replicate's own state would bias it.
-    state = chain.untuned(observe(prior["field"][0]), {name: x[0] for name, x in prior.items()})
-    tunings = {
-        name: Tuning(8 * jnp.eye(len(tuning.curvature)), jnp.log(0.3 if name == "gain" else 0.6))
-        for name, tuning in state.tunings.items()
-    }
-
-    def replicate(case):
-        key, values = case
-        start = chain.State(values, tunings)
-        end, _ = chain.advance(key, observe(values["field"]), start, Adaptation())
-        return statistics(design, values), statistics(design, end.values)
-
-    keys = jax.random.split(jax.random.key(1), REPLICATES)
-    before, after = jax.jit(lambda cases: jax.lax.map(replicate, cases))((keys, prior))
+def largest_drift(before, after):
     drifts = {}
     for name in before:
         old, new = (np.reshape(x[name], (REPLICATES, -1)) for x in (before, after))
@@ -117,33 +97,58 @@ def largest_drift(design, model, observe):
     return drifts[worst], worst
 
 
-@pytest.mark.parametrize("every_term", [True, False])
-def test_occurrence(tiny_design, every_term):
-    design = tiny_design(every_term)
-    drift, where = largest_drift(design, *occurrence_case(design))
-    assert drift < LIMIT, where
+@contextmanager
+def inflated_variances(factor):
+    """Break one kernel of each part, unless `factor` is one."""
+    field, variances = occurrence_kernels.draw_truncated_field, intensity_kernels._draw_variances
+    with (
+        patch.object(
+            occurrence_kernels, "draw_truncated_field", lambda *x: field(*x[:-1], factor * x[-1])
+        ),
+        patch.object(intensity_kernels, "_draw_variances", lambda *x: factor * variances(*x)),
+    ):
+        yield
+
+
+def sampler_drift(design, model, observe):
+    """The largest drift, as a function of the factor by which a kernel is broken."""
+    prior = Predictive(model, num_samples=REPLICATES)(jax.random.key(0), design)
+    prior.pop("wet", None)
+    if model is occurrence:
+        prior.pop("basis_weights", None)  # its kernels integrate them out
+    else:
+        prior["label"] = prior["label"].astype(jnp.int32)
+
+    # One fixed tuning for all, since tuning on a replicate's own state would bias it.
+    first = {name: x[0] for name, x in prior.items()}
+    state = jax.eval_shape(chain.untuned, observe(first["field"]), first)
+    tunings = {
+        name: Tuning(8 * jnp.eye(len(tuning.curvature)), jnp.log(0.3 if name == "gain" else 0.6))
+        for name, tuning in state.tunings.items()
+    }
+
+    def replicate(case):
+        key, values = case
+        start = chain.State(values, tunings)
+        end, _ = chain.advance(key, observe(values["field"]), start, Adaptation())
+        return statistics(design, values), statistics(design, end.values)
+
+    @jax.jit
+    def run(cases, factor):
+        with inflated_variances(factor):
+            return jax.lax.map(replicate, cases)
+
+    keys = jax.random.split(jax.random.key(1), REPLICATES)
+    return lambda factor: largest_drift(*run((keys, prior), factor))
 
 
 @pytest.mark.parametrize("every_term", [True, False])
-def test_intensity(tiny_design, every_term):
-    design = tiny_design(every_term, classes=2)
-    drift, where = largest_drift(design, *intensity_case(design, rounded=every_term))
+@pytest.mark.parametrize("part", ["occurrence", "intensity"])
+def test_the_sampler_keeps_the_joint_distribution(tiny_design, part, every_term):
+    design = tiny_design(every_term, classes=1 if part == "occurrence" else 2)
+    case = occurrence_case(design) if part == "occurrence" else intensity_case(design, every_term)
+    drift_with = sampler_drift(design, *case)
+    drift, where = drift_with(1.0)
     assert drift < LIMIT, where
-
-
-def test_a_broken_occurrence_kernel_is_caught(tiny_design, monkeypatch):
-    right = occurrence_kernels.draw_truncated_field
-
-    def too_wide(*given):
-        return right(*given[:-1], 1.25 * given[-1])
-
-    monkeypatch.setattr(occurrence_kernels, "draw_truncated_field", too_wide)
-    design = tiny_design(False)
-    assert largest_drift(design, *occurrence_case(design))[0] > LIMIT
-
-
-def test_a_broken_intensity_kernel_is_caught(tiny_design, monkeypatch):
-    right = intensity_kernels._draw_variances
-    monkeypatch.setattr(intensity_kernels, "_draw_variances", lambda *given: 1.25 * right(*given))
-    design = tiny_design(False, classes=2)
-    assert largest_drift(design, *intensity_case(design, rounded=False))[0] > LIMIT
+    if not every_term:
+        assert drift_with(1.25)[0] > LIMIT, "a broken kernel went unnoticed"

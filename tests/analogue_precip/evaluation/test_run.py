@@ -13,7 +13,9 @@ FEW = EvaluationSettings(draws=20, resamples=100)
 
 
 def test_a_study_is_scored_on_unseen_days_and_gauges(small_study, small_fit, tmp_path):
-    climate_run = small_study.path.parent / "gcm_historical.nc"
+    climate_run, fields = tmp_path / "gcm.nc", small_study.read_fields()
+    rain = (fields.psl.mean() - fields.psl).clip(min=0) / 100
+    rain.assign_attrs(units="mm/day").rename("pr").to_netcdf(climate_run)
     settings = FEW.model_copy(update={"free_running": {"gcm": [climate_run]}})
     study = small_study.model_copy(update={"evaluation": settings})
     evaluate_study(study, {"first": small_fit, "second": small_fit}, tmp_path, progress=False)
