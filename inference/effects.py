@@ -43,7 +43,7 @@ def draw_basis_weights(
 ) -> Float[Array, "day knot"]:
     """Regress each day's residual on the basis. In a class's eigenbasis, that is elementwise."""
     weighted = noise.precisions @ basis
-    sizes, axes = jnp.linalg.eigh(basis.T @ weighted)
+    sizes, axes = jax.lax.map(jnp.linalg.eigh, basis.T @ weighted)
     variance = noise.variance[:, None]
     shift = times_by_class(weighted @ axes, noise.label, residual) / variance
     precision = sizes[noise.label] / variance + 1 / prior_variance

@@ -17,7 +17,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 from numpyro.distributions import Distribution
 
-from analogue_precip.inference import effects, variates
+from analogue_precip.inference import effects, stacks, variates
 from analogue_precip.inference.day_offsets import OffsetEvidence
 from analogue_precip.inference.gaussian import times_by_class
 from analogue_precip.inference.part import DAY_PARAMETERS, Likelihood
@@ -178,7 +178,7 @@ class IntensityPart:
         classes, known = self._classes(values), values["field"]
         white = jnp.sqrt(variance)[:, None] * variates.normals(field_key, known.shape)
         free = field_mean(self.design, values)
-        free += times_by_class(jnp.linalg.cholesky(classes.covariances).mT, label, white)
+        free += times_by_class(stacks.cholesky(classes.covariances).mT, label, white)
         filled = free + krige_dry(self.blocks, classes, label, known - free)
         field = jnp.where(self.blocks.wet, known, filled)
         return values | {"label": label, "day_variance": variance, "field": field}

@@ -21,7 +21,8 @@ _HEAD_SITES = 500
 _NEAR_NEIGHBOURS = 20
 _WIDE_NEIGHBOURS = 12
 _NEIGHBOURS = _NEAR_NEIGHBOURS + _WIDE_NEIGHBOURS
-_TAIL_BATCH = 512  # bounds the memory of factorising
+_TAIL_BATCH = 512  # bounds the memory of planning
+_FACTOR_BATCH = 16  # a larger one can hang; see `stacks`
 
 
 class NoisePlan(NamedTuple):
@@ -115,7 +116,7 @@ def factorise(
         lower = cholesky(pairs)
         return solve_triangular(lower[:-1, :-1], lower[-1, :-1], lower=True, trans=1), lower[-1, -1]
 
-    weights, spread = jax.lax.map(regress_last, plan.tail_pairs, batch_size=_TAIL_BATCH)
+    weights, spread = jax.lax.map(regress_last, plan.tail_pairs, batch_size=_FACTOR_BATCH)
     return NoiseFactor(cholesky(plan.head_pairs), weights, spread)
 
 

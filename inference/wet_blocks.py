@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
+from analogue_precip.inference import stacks
 from analogue_precip.inference.gaussian import invert, times_by_class
 from analogue_precip.inference.variates import single
 
@@ -46,7 +46,7 @@ class Classes(NamedTuple):
 
     @classmethod
     def of(cls, covariances: Float[Array, "class site site"]) -> Self:
-        return cls(covariances, *jax.vmap(invert)(covariances))
+        return cls(covariances, *jax.lax.map(invert, covariances))
 
 
 def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
@@ -61,7 +61,7 @@ def plan_blocks(wet: Bool[np.ndarray, "day site"]) -> WetBlocks:
     for use_dry, size in sorted(set(zip(dry, sizes, strict=True))):
         days = np.flatnonzero((dry == use_dry) & (sizes == size))
         size = size if members[days].any() else 1
-        batch = np.clip(_BATCH_ENTRIES // size**2, 1, 32)
+        batch = 2 ** int(np.log2(np.clip(_BATCH_ENTRIES // size**2, 1, 32)))
         padding = (0, -len(days) % batch)
         blocks = np.pad(listed[days, :size], [padding, (0, 0)], constant_values=sites)
         place[days], filled = filled + np.arange(len(days)), filled + len(blocks)
@@ -94,8 +94,7 @@ def _factor(matrices: Array, label: Array, sites: Array) -> Array:
     count, padded = matrices.shape[-1], jnp.pad(matrices, [(0, 0), (0, 1), (0, 1)]).ravel()
     block = padded.at[_flat_places(label, sites, count)].get(**_IN_BOUNDS)
     block += (sites[..., None] == count) * jnp.eye(sites.shape[-1])
-    # LAPACK is column-major: the transpose of a symmetric block spares XLA a reordering.
-    return jnp.linalg.cholesky(block.mT, symmetrize_input=False)
+    return stacks.cholesky(block)
 
 
 def _at_sites(values: Float[Array, "... site"], sites: Int[Array, "... block"]) -> Array:
@@ -114,9 +113,7 @@ def wet_products(
         factors = _factor(classes.precisions if batch.dry else classes.covariances, labels, sites)
 
         def whitened_products(vectors: Array) -> Array:
-            chosen = _at_sites(vectors, sites[:, :, None]).mT
-            chosen = jnp.broadcast_to(chosen, (*factors.shape[:-1], chosen.shape[-1]))
-            white = solve_triangular(factors, chosen, lower=True)
+            white = stacks.solve_lower(factors, _at_sites(vectors, sites[:, :, None]).mT)
             return (white[..., :, None] * white[..., None, :]).sum(-3)
 
         if not batch.dry:
@@ -134,7 +131,8 @@ def _solve_blocks(
     """The factors, and C⁻¹ `known` from wet blocks or its kriged field from dry ones."""
     factors = _factor(classes.precisions if batch.dry else classes.covariances, label, batch.sites)
     right = times_by_class(classes.precisions, label, known) if batch.dry else known
-    solved = cho_solve((factors, True), _at_sites(right, batch.sites)[..., None])[..., 0]
+    white = stacks.solve_lower(factors, _at_sites(right, batch.sites)[..., None])
+    solved = stacks.solve_lower(factors, white, trans=1)[..., 0]
     rows = jnp.arange(len(known))[:, None]
     solved = jnp.zeros_like(known).at[rows, batch.sites].set(solved, mode="drop")
     return factors, known - solved if batch.dry else solved
@@ -177,8 +175,7 @@ def _distances_forward(
     def solve(inverses: Array, batch: Bucket) -> tuple[Array, tuple]:
         own = label[batch.days]
         factors, solved = _solve_blocks(batch, classes, own, residual[batch.days])
-        identity = jnp.broadcast_to(jnp.eye(factors.shape[-1], dtype=jnp.float32), factors.shape)
-        roots = solve_triangular(single(factors), identity, lower=True)
+        roots = stacks.solve_lower(single(factors), single(jnp.eye(factors.shape[-1])))
         places = _flat_places(batch.dry * len(covariances) + own, batch.sites, count)
         places = jax.lax.optimization_barrier(places)
         inverses = inverses.at[places].add(roots.mT @ roots, **_IN_BOUNDS)

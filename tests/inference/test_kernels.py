@@ -1,5 +1,7 @@
 """Each fast algorithm against SciPy or the dense formula."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from analogue_precip.inference import day_offsets, ghk, variates, wet_blocks
+from analogue_precip.inference import day_offsets, ghk, stacks, variates, wet_blocks
 from analogue_precip.inference.gaussian import invert
 from analogue_precip.inference.relabel import relabel
 from analogue_precip.inference.sweep import sweep
@@ -174,3 +176,19 @@ def test_relabelling_tells_apart_classes_that_differ_only_in_range():
     relabelled = relabel(draws, draws)
     assert (np.log(relabelled["range_km"]).std(0) < 0.15).all()
     assert (relabelled["scale"].argmax(1) == 2).all()
+
+
+@pytest.mark.parametrize("size", [3, 40, 90])
+def test_stacks_agree_with_numpy_in_calls_too_small_to_hang(size):
+    matrices = np.array([covariance(size, km) for km in range(10, 130, 10)]).reshape(6, 2, size, -1)
+
+    @jax.jit
+    def inverse_roots(matrices):
+        return stacks.solve_lower(stacks.cholesky(matrices), jnp.eye(size))
+
+    expected = np.linalg.inv(np.linalg.cholesky(matrices))
+    np.testing.assert_allclose(inverse_roots(matrices), expected, atol=1e-9)
+    program = inverse_roots.lower(matrices).as_text()
+    (stack,) = re.findall(r"@lapack_dtrsm.*-> tensor<([\dx]+)xf64>", program)
+    count = np.prod([int(length) for length in stack.split("x")[:-2]])
+    assert count == 1 or count * size**3 < 200_000
