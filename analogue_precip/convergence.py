@@ -75,7 +75,10 @@ class Convergence:
                 f"lengthen the warm-up. {figures}"
             )
         more = f" and {len(self.unmixed) - 3} more" if len(self.unmixed) > 3 else ""
+        cure = "sample for longer"
+        if any(name.startswith("intensity_class") for name in self.unmixed):
+            cure += ", or set fewer `classes` if the gauges are too few to tell them apart"
         return (
             f"The chains have not mixed for {', '.join(self.unmixed[:3])}{more}, so do not trust "
-            f"those estimates; sample for longer. {figures}"
+            f"those estimates; {cure}. {figures}"
         )

@@ -47,6 +47,7 @@ class _Size:
 _QUICK = """\
 elevation = "terrain.nc"
 draws = 40
+percent_per_kelvin = 7  # as the air's moisture grows; the default is 0
 
 # Looser targets, for speed. Delete this table in a real study.
 [sampler]

@@ -26,13 +26,13 @@ from analogue_precip.inference.moves import Target, moves_of
 from analogue_precip.inference.offset_move import offset_move
 from analogue_precip.inference.part import Part, Unconstrained
 from analogue_precip.inference.tuning import NUDGE, Adaptation, Tuning, Vector
-from analogue_precip.models.design import Values
+from analogue_precip.models.design import Design, Values
 
 STRIDE = 10  # iterations in one compiled call
 
 _NUTS_ACCEPTANCE, _LONGEST_NUTS_STEP, _TREE_DEPTH = 0.9, 0.8, 5
 _EFFECTS = ("day_offset", "lasting_modes", "basis_weights")
-_SMALL_NETWORK = 40  # below this the Newton step is cheap, and its target less Gaussian
+_SMALL_NETWORK = 40
 
 
 class State(NamedTuple):
@@ -89,30 +89,56 @@ def _step_days(
     )
 
 
+def _step_newton(
+    key: Array,
+    name: str,
+    move: tuple[Target, Vector],
+    tunings: dict[str, Tuning],
+    repeats: int,
+    adaptation: Adaptation,
+) -> tuple[State, Values]:
+    values, tuning, acceptance = newton.step(key, *move, tunings[name], repeats, adaptation)
+    return State(values, tunings | {name: tuning}), {f"{name}_acceptance_rate": acceptance}
+
+
+def _repeats(design: Design) -> tuple[int, int]:
+    """Newton proposals for the field, and rounds of the days' stage.
+
+    A large network makes the field dear and the days cheap. Offsets that share the weather with
+    covariates and persistence are weak, and then the analogues' bandwidth is the slowest to mix.
+    """
+    if len(design.distance) < _SMALL_NETWORK:
+        return 2, 1
+    return 1, 1 if design.links is None or design.follows is None else 3
+
+
 def step(key: Array, part: Part, state: State, adaptation: Adaptation) -> tuple[State, Values]:
     """One iteration and its diagnostics."""
-    values, tunings, rates = state.values, dict(state.tunings), {}
-    keys = iter(jax.random.split(key, 9))
-
-    def take(name: str, move: tuple[Target, Vector], repeats: int) -> Values:
-        moved, tunings[name], rates[f"{name}_acceptance_rate"] = newton.step(
-            next(keys), *move, tunings[name], repeats, adaptation
-        )
-        return moved
-
-    repeats = 2 if len(part.design.distance) < _SMALL_NETWORK else 1
+    keys, (proposals, rounds), rates = iter(jax.random.split(key, 7)), _repeats(part.design), {}
     for name, move in moves_of(part).items():
-        values = take(name, move(next(keys), part, values), repeats)
+        view = move(next(keys), part, state.values)
+        state, rate = _step_newton(next(keys), name, view, state.tunings, proposals, adaptation)
+        rates |= rate
 
-    evidence = part.evidence(values)
-    gaussian = part.offset_evidence(next(keys), values, evidence)
-    values = take("offset", offset_move(part, values, gaussian), repeats=2)
-    values, tunings["nuts"], diagnostics = _step_days(
-        next(keys), part, values, evidence, tunings["nuts"], adaptation
-    )
+    evidence = part.evidence(state.values)
 
-    values = part.draw_effects(next(keys), part.complete(next(keys), values, evidence))
-    return State(values, tunings), diagnostics | rates
+    def day_round(state: State, keys: Array) -> tuple[State, Values]:
+        view = offset_move(
+            part, state.values, part.offset_evidence(keys[0], state.values, evidence)
+        )
+        (values, tunings), rate = _step_newton(
+            keys[1], "offset", view, state.tunings, 2, adaptation
+        )
+        values, tunings["nuts"], diagnostics = _step_days(
+            keys[2], part, values, evidence, tunings["nuts"], adaptation
+        )
+        return State(values, tunings), diagnostics | rate
+
+    state, by_round = jax.lax.scan(day_round, state, jax.random.split(next(keys), (rounds, 3)))
+    diagnostics = jax.tree.map(jnp.mean, by_round) | {"diverging": by_round["diverging"].any()}
+
+    values = part.draw_effects(next(keys), part.complete(next(keys), state.values, evidence))
+    return state._replace(values=values), diagnostics | rates
 
 
 def advance(

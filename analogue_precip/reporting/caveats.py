@@ -79,6 +79,8 @@ def assumptions(results: Results) -> Iterator[str]:
         return
     if projection.sizes["scenario"] > 1:
         yield projection.attrs["warming_description"]
+        if not projection.attrs["percent_per_kelvin"]:
+            yield "Warmer air can make the heaviest rain heavier than these figures allow."
         yield (
             "The intervals leave out the choice of climate model and of that treatment, and take "
             "today's link between weather and rain to hold."
