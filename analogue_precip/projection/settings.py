@@ -25,7 +25,7 @@ class ProjectionOptions(Section):
         'amounts instead; "none" uses the fields as they are.',
     )
     percent_per_kelvin: float = Field(
-        default=7.0,
+        default=0.0,
         ge=-20,
         le=20,
         description='Change in amounts for each kelvin, under `warming = "scale"`.',
