@@ -77,7 +77,7 @@ class Convergence:
         more = f" and {len(self.unmixed) - 3} more" if len(self.unmixed) > 3 else ""
         cure = "sample for longer"
         if any(name.startswith("intensity_class") for name in self.unmixed):
-            cure += ", or set fewer `classes` if the gauges are too few to tell them apart"
+            cure += ", or fit fewer classes if the gauges are too few to tell them apart"
         return (
             f"The chains have not mixed for {', '.join(self.unmixed[:3])}{more}, so do not trust "
             f"those estimates; {cure}. {figures}"

@@ -21,7 +21,7 @@ from analogue_precip.inference.relabel import relabel
 Part = OccurrencePart | IntensityPart
 
 WARMUP = 200
-TUNING_SHARE = 0.2
+TUNING_SHARE = 0.1
 FEWEST_DRAWS = 8
 # A chain shorter than this many autocorrelation times cannot see its slowest swings.
 TRUSTED_ESS = 50

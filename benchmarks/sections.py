@@ -15,7 +15,7 @@ from plain_nuts import run_nuts
 Figures = dict[str, Any]
 
 # CPU seconds of sampling, for each part.
-PACKAGE_SECONDS, APPENDIX_SECONDS, GROWTH_SECONDS = 30, 80, 4
+PACKAGE_SECONDS, APPENDIX_SECONDS, GROWTH_SECONDS = 90, 400, 4
 SMALL_SECONDS = {"package": 8, "appendix": 30, "nuts": 12}
 NUTS_WARMUP, PREDICTIVE_DRAWS = 150, 200
 MORE_GAUGES = (500, 1500)

@@ -14,7 +14,6 @@ from jaxtyping import Array, Float
 from numpy.polynomial import chebyshev
 
 JITTER = 1e-8
-MAX_SMOOTHNESS = 5.0
 
 _FIRST_PANEL, _PANELS, _SPLITS = -28, 32, 16
 _NODES, _SPLIT_NODES = chebyshev.chebpts1(15), chebyshev.chebpts1(6)
