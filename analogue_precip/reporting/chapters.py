@@ -139,7 +139,8 @@ def workings(results: Results) -> Blocks:
         yield picture(
             "A day and its analogues",
             "The atmosphere of one wet day, and of the two training days most like it, as the "
-            "model sees them: rebuilt from the leading patterns (EOFs). The dot is the gauges' centre.",
+            "model sees them: rebuilt from the leading patterns (EOFs). "
+            "The dot is the gauges' centre.",
             lambda axes: plots.analogue_fields(fit, axes=axes),
             shape=(len(reference.data_vars), 3),
             row_inches=_map_inches(reference, 2.5) - 0.4,
