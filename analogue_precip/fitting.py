@@ -12,6 +12,7 @@ from tqdm.auto import tqdm
 
 from analogue_precip import checkpoint as checkpoints
 from analogue_precip import posterior
+from analogue_precip.calibration import calibrated
 from analogue_precip.compilation import cache_compiled_code
 from analogue_precip.convergence import summarise, unmixed
 from analogue_precip.errors import AnalogueWarning, InputError
@@ -171,6 +172,7 @@ def fit(
         "model": model.model_dump_json(),
         "sampler": sampler.model_dump_json(),
         "fingerprint": "".join(mark),
+        "amount_factor": 1.0,
     }
     groups = {
         "/": xr.Dataset(attrs=attributes),
@@ -182,7 +184,7 @@ def fit(
     }
     result = Fit(xr.DataTree.from_dict(groups | training.to_groups()))
     _check_posterior(result)
-    return result
+    return calibrated(result)
 
 
 def fit_study(study: Study, output: Path, *, resume: bool = False, progress: bool = True) -> Fit:

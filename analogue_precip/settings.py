@@ -33,6 +33,7 @@ _PAPER: dict[str, Any] = {
     "nugget": False,
     "transform": "softplus",
     "rounding": False,
+    "match_mean": False,
     "wet_mm": 0.0,
     "priors": {"degrees_of_freedom": (0.0, 30.0)},
 }
@@ -108,6 +109,7 @@ class ModelSettings(Section):
     )
     power: float = Field(0.3, ge=0.1, le=1, description="The exponent of the power transform.")
     rounding: bool = Field(True, description="Readings are rounded to the gauges' step.")
+    match_mean: bool = Field(True, description="Forecasts are scaled to the training mean.")
     wet_mm: float = Field(0.05, ge=0, description="Readings up to this many mm are dry.")
     priors: PriorSettings = PriorSettings()
 

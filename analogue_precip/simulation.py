@@ -143,7 +143,9 @@ class Simulator:
             for number, (state, process) in enumerate(zip(states, processes, strict=True))
         )
         drivers = forcing.drivers._replace(patterns=_single(forcing.drivers.patterns))
-        return self._blocks((seed, draw, 2, stream), processes, len(follows), drivers, offsets)
+        blocks = self._blocks((seed, draw, 2, stream), processes, len(follows), drivers, offsets)
+        factor = np.float32(self.fit.tree.attrs["amount_factor"])
+        return ((days, factor * rain) for days, rain in blocks)
 
     def kriged(self, rows: np.ndarray, draw: int, seed: int) -> Blocks:
         """The training days at `rows`, given their gauges."""

@@ -31,7 +31,7 @@ from analogue_precip.models.design import Design, Values
 STRIDE = 10  # iterations in one compiled call
 
 _NUTS_ACCEPTANCE, _LONGEST_NUTS_STEP, _TREE_DEPTH = 0.9, 0.8, 5
-_EFFECTS = ("day_offset", "lasting_modes", "basis_weights")
+_EFFECTS = ("day_offset", "lasting_modes")
 _SMALL_NETWORK = 40
 
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from analogue_precip.inference.gaussian import draw_canonical, times_by_class
+from analogue_precip.inference.gaussian import draw_canonical
 from analogue_precip.models.design import Design, Values
 from analogue_precip.models.mean import field_mean, lasting_patterns, lasting_prior
 from analogue_precip.models.offsets import DayOffsets
@@ -32,23 +32,6 @@ def draw_lasting_modes(key: Array, design: Design, values: Values, noise: Noise)
         precision + jnp.diag(1 / prior.variance),
         shift @ patterns + prior.mean / prior.variance,
     )
-
-
-def draw_basis_weights(
-    key: Array,
-    basis: Float[Array, "site knot"],
-    prior_variance: Array,
-    residual: Float[Array, "day site"],
-    noise: Noise,
-) -> Float[Array, "day knot"]:
-    """Regress each day's residual on the basis. In a class's eigenbasis, that is elementwise."""
-    weighted = noise.precisions @ basis
-    sizes, axes = jax.lax.map(jnp.linalg.eigh, basis.T @ weighted)
-    variance = noise.variance[:, None]
-    shift = times_by_class(weighted @ axes, noise.label, residual) / variance
-    precision = sizes[noise.label] / variance + 1 / prior_variance
-    rotated = shift / precision + jax.random.normal(key, shift.shape) / jnp.sqrt(precision)
-    return times_by_class(axes.mT, noise.label, rotated)
 
 
 def carry_effects(design: Design, values: Values, parameters: Values) -> Values:

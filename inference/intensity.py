@@ -18,6 +18,7 @@ from jaxtyping import Array, Float, Int
 from numpyro.distributions import Distribution
 
 from analogue_precip.inference import effects, stacks, variates
+from analogue_precip.inference.basis import BasisRegression
 from analogue_precip.inference.day_offsets import OffsetEvidence
 from analogue_precip.inference.gaussian import times_by_class
 from analogue_precip.inference.part import DAY_PARAMETERS, Likelihood
@@ -89,8 +90,7 @@ class IntensityPart:
         return intensity_priors(self.design)
 
     def nuts_sites(self) -> tuple[str, ...]:
-        mixture = "degrees_of_freedom", "scale", "class_coefficients"
-        return *DAY_PARAMETERS, *mixture, "basis_variance"
+        return *DAY_PARAMETERS, "degrees_of_freedom", "scale", "class_coefficients"
 
     def _classes(self, values: Values) -> Classes:
         return Classes.of(correlations(self.design, values))
@@ -119,7 +119,7 @@ class IntensityPart:
         return likelihood
 
     def draw_effects(self, key: Array, values: Values) -> Values:
-        field_key, basis_key, lasting_key = jax.random.split(key, 3)
+        field_key, variance_key, basis_key, lasting_key = jax.random.split(key, 4)
         design, values = self.design, dict(values)
         noise = effects.Noise(
             self._classes(values).precisions, values["label"], values["day_variance"]
@@ -131,9 +131,11 @@ class IntensityPart:
             )
         if design.knots:
             others = field_mean(design, values | {"basis_weights": 0 * values["basis_weights"]})
-            values["basis_weights"] = effects.draw_basis_weights(
-                basis_key, design.basis, values["basis_variance"], values["field"] - others, noise
+            regression = BasisRegression.of(design.basis, values["field"] - others, noise)
+            values["basis_variance"] = regression.move_variance(
+                variance_key, values["basis_variance"], self.priors()["basis_variance"]
             )
+            values["basis_weights"] = regression.draw_weights(basis_key, values["basis_variance"])
         if design.lasting is not None:
             values["lasting_modes"] = effects.draw_lasting_modes(lasting_key, design, values, noise)
         return values
@@ -156,7 +158,7 @@ class IntensityPart:
 
     def day_model(self, evidence: WetEvidence) -> None:
         values = sample_each(self.priors())
-        values |= sample_effects(self.design, values)
+        values |= sample_effects(self.design, values, basis=False)
         numpyro.factor("wet_values", jax.nn.logsumexp(self.log_joint(values, evidence), 1).sum())
 
     def _draw_labels(

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
-from analogue_precip.inference.effects import Noise, draw_basis_weights
+from analogue_precip.inference.basis import BasisRegression
+from analogue_precip.inference.effects import Noise
 from analogue_precip.inference.gaussian import times_by_class
 from analogue_precip.inference.spatial_noise import NoiseFactor, NoisePlan, colour, factorise
 from analogue_precip.inference.variates import gammas, single
@@ -133,7 +134,9 @@ def _draw_field(
         if knots:
             precisions = jnp.stack([cho_solve((head, True), identity) for head in heads])
             noise = Noise(precisions, label, variance)
-            weights = draw_basis_weights(basis_key, basis, basis_variance, residual, noise)
+            weights = BasisRegression.of(basis, residual, noise).draw_weights(
+                basis_key, basis_variance
+            )
         whiteners = jnp.stack([solve_triangular(head, identity, lower=True).T for head in heads])
         given = times_by_class(whiteners, label, residual - weights @ basis.T) / sd
         white = white.at[:, :gauges].set(single(given))

@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import analogue_precip as ap
+from analogue_precip.calibration import calibrated
 from analogue_precip.inference import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
@@ -41,6 +42,18 @@ def test_held_out_readings_do_not_reach_the_fit(refit, small_study, small_fit):
     gauges, held = small_study.read_gauges("train").copy(), list(small_study.gauges.holdout)
     gauges.loc[:, held] = gauges.loc[:, held].values[::-1] * 3
     assert_same_draws(refit(gauges), small_fit)
+
+
+def test_calibration_undoes_a_bias_in_the_amounts(small_fit):
+    tree = small_fit.tree.copy(deep=True)
+    tree.attrs = tree.attrs | {"amount_factor": 1.0}
+    tree["states"]["intensity_day_coefficients"].values[..., 0] -= 0.3
+    dry = ap.Fit(tree)
+    means = [
+        ap.predict(fit, "2005-10-01", "2006-11-30", draws=20).mean()
+        for fit in (dry, calibrated(dry), small_fit)
+    ]
+    assert means[0] < 0.92 * means[2] and abs(means[1] / means[2] - 1) < 0.03
 
 
 def test_another_seed_gives_other_draws(refit, small_fit):
