@@ -23,7 +23,7 @@ REDUCED = {
     "independent prior": FULL | {"analogue_prior": False},
     "one Gaussian process": FULL | {"classes": 1, "priors": {"degrees_of_freedom": (500, 501)}},
 }
-SAMPLER = ap.SamplerSettings(chains=1, warmup=150, samples=500)
+SAMPLER = ap.SamplerSettings(chains=1, warmup=150, samples=400)
 TAIL = 0.99
 
 

@@ -1,5 +1,7 @@
 """The priors of the global parameters. The model functions and every kernel read them here."""
 
+import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from numpyro.distributions import Distribution
@@ -45,6 +47,16 @@ def _common_priors(design: Design) -> dict[str, Distribution]:
     return priors
 
 
+def _contrasts_prior(design: Design) -> Distribution:
+    """Differences of independent normals from the last class's, so that no class is special.
+
+    With independent contrasts, chains that number the classes differently would disagree.
+    """
+    shape = design.classes - 1, design.class_covariates.shape[1]
+    between = design.priors.class_sd * np.linalg.cholesky((np.eye(shape[0]) + 1) / 2)
+    return dist.MatrixNormal(jnp.zeros(shape), jnp.asarray(between), jnp.eye(shape[1]))
+
+
 def occurrence_priors(design: Design) -> dict[str, Distribution]:
     return _covariance_priors(design) | _common_priors(design)
 
@@ -57,11 +69,7 @@ def intensity_priors(design: Design) -> dict[str, Distribution]:
     }
     priors = {name: _each(prior, design.classes) for name, prior in by_class.items()}
     if design.classes > 1:
-        priors["class_coefficients"] = _each(  # α_k; the last class's are zero
-            dist.Normal(0.0, design.priors.class_sd),
-            design.classes - 1,
-            design.class_covariates.shape[1],
-        )
+        priors["class_coefficients"] = _contrasts_prior(design)  # α_k; the last class's are zero
     return priors | _common_priors(design)
 
 

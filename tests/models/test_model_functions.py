@@ -8,6 +8,7 @@ from scipy import stats
 from analogue_precip.models.intensity import intensity
 from analogue_precip.models.matern import correlation_matrix
 from analogue_precip.models.occurrence import occurrence, occurrence_readings
+from analogue_precip.models.priors import intensity_priors
 from analogue_precip.models.wetness import wetness
 
 
@@ -72,3 +73,10 @@ def test_a_wet_site_sees_only_the_other_reporting_gauges():
     assert shares.at_gauges[0, 0] == pytest.approx(2 * (1 / 2) - 1)
     assert shares.elsewhere[0, 0] == pytest.approx(2 * (2 / 3) - 1)
     np.testing.assert_allclose(shares.local[:, 0, [0, 1, 4]], 0, atol=1e-12)
+
+
+def test_the_class_prior_does_not_depend_on_which_class_is_last(tiny_design):
+    prior = intensity_priors(tiny_design(False, classes=3))["class_coefficients"]
+    first, second = np.random.default_rng(0).normal(size=(2, 2))
+    swapped = np.array([first - second, -second])
+    np.testing.assert_allclose(prior.log_prob(swapped), prior.log_prob(np.array([first, second])))
