@@ -49,7 +49,13 @@ elevation = "terrain.nc"
 draws = 40
 percent_per_kelvin = 7  # as the air's moisture grows; the default is 0
 
-# Looser targets, for speed. Delete this table in a real study.
+# The rest is for speed. Delete it in a real study.
+[evaluation]
+draws = 100
+
+[model]
+classes = 1
+
 [sampler]
 chains = 2
 warmup = 150

@@ -36,7 +36,11 @@ def glm_draws(
 def _chance(past: Predictors, wet: np.ndarray, new: Predictors) -> Float[np.ndarray, "day"]:
     if min(wet.sum(), (~wet).sum()) < FEWEST_CASES:
         return np.full(len(new), wet.mean())
-    model = LogisticRegression(C=1 / OCCURRENCE_PENALTY, solver="newton-cholesky")
+    model = LogisticRegression(solver="newton-cholesky")
+    if "alpha" in model.get_params():  # it replaces C in scikit-learn 1.10
+        model.set_params(alpha=OCCURRENCE_PENALTY)
+    else:
+        model.set_params(C=1 / OCCURRENCE_PENALTY)
     return model.fit(past, wet).predict_proba(new)[:, 1]
 
 
