@@ -230,6 +230,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input ends in one message and exit status 2."""
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
+        warnings.simplefilter("ignore", FutureWarning)  # between libraries; users can do nothing
         try:
             app(arguments, prog_name="analogue-precip")
         except InputError as error:
