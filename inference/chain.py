@@ -114,7 +114,8 @@ def _repeats(design: Design) -> tuple[int, int]:
 
 def step(key: Array, part: Part, state: State, adaptation: Adaptation) -> tuple[State, Values]:
     """One iteration and its diagnostics."""
-    keys, (proposals, rounds), rates = iter(jax.random.split(key, 7)), _repeats(part.design), {}
+    keys, (proposals, rounds) = iter(jax.random.split(key, 7)), _repeats(part.design)
+    rates: Values = {}
     for name, move in moves_of(part).items():
         view = move(next(keys), part, state.values)
         state, rate = _step_newton(next(keys), name, view, state.tunings, proposals, adaptation)

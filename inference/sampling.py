@@ -160,13 +160,13 @@ def extend(
     compiled: set[str] = set()
 
     def submit(name: str, end: int) -> list[Future]:
-        run = partial(pool.submit, _run_group, parts[name], schedule, traces[name], end)
-        first = run(*groups[0])
+        run = partial(_run_group, parts[name], schedule, traces[name], end)
+        first = pool.submit(run, *groups[0])
         if name not in compiled:  # one compilation at a time, since each takes gigabytes
             wait([first])
             compiling.release_memory()
             compiled.add(name)
-        return [first, *(run(*group) for group in groups[1:])]
+        return [first, *(pool.submit(run, *group) for group in groups[1:])]
 
     try:
         while ends := {
