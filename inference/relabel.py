@@ -33,7 +33,7 @@ def _reference(draws: Arrays) -> tuple[np.ndarray, np.ndarray]:
     traits = _traits(draws)
     traits = traits.reshape(-1, *traits.shape[-2:])
     traits = traits[:: -(-len(traits) // _REFERENCE_DRAWS)]
-    order = traits[..., -1].argsort(-1)
+    order = _match(traits, traits[-1], traits.std((0, 1)) + 1e-6)
     for _ in range(_PASSES):
         matched = np.take_along_axis(traits, order[..., None], 1)
         centre, spread = matched.mean(0), matched.std(0) + 1e-6
