@@ -55,7 +55,7 @@ def skill(evaluation: Evaluation, *, sample: str | None = None, ax: Axes | None 
     ax.set(
         ylim=(len(SCORES) - 0.5, -0.5), xlabel="Error as a share of climatology's (lower is better)"
     )
-    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(False, axis="y")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
     return ax
