@@ -13,10 +13,8 @@ _DRAWS = 40
 _BOUNDS = 2 / 3, 3 / 2  # a larger error is a misfit that the evaluation should show
 
 
-def calibrated(fit: Fit) -> Fit:
-    """Forecast the training days from their cross-validated guesses, and match the readings."""
-    if not fit.model.match_mean:
-        return fit
+def amount_factor(fit: Fit) -> float:
+    """Readings over forecasts of the training days, for a fit whose own factor is still one."""
     training, readings = fit.training, fit.gauges.to_numpy()
     links = training.library.links if training.library else None
     forcing = Forcing(training.days, training.drivers.stacked(readings.shape[1]), links)
@@ -26,7 +24,4 @@ def calibrated(fit: Fit) -> Fit:
         for draw in range(_DRAWS)
         for days, rain in simulator.series(forcing, draw, fit.sampler.seed)
     )
-    tree = fit.tree.copy()
-    factor = np.clip(_DRAWS * np.nansum(readings) / max(drawn, 1e-9), *_BOUNDS)
-    tree.attrs = tree.attrs | {"amount_factor": float(factor)}
-    return Fit(tree)
+    return float(np.clip(_DRAWS * np.nansum(readings) / max(drawn, 1e-9), *_BOUNDS))

@@ -12,7 +12,7 @@ from tqdm.auto import tqdm
 
 from analogue_precip import checkpoint as checkpoints
 from analogue_precip import posterior
-from analogue_precip.calibration import calibrated
+from analogue_precip.calibration import amount_factor
 from analogue_precip.compilation import cache_compiled_code
 from analogue_precip.convergence import summarise, unmixed
 from analogue_precip.errors import AnalogueWarning, InputError
@@ -184,7 +184,9 @@ def fit(
     }
     result = Fit(xr.DataTree.from_dict(groups | training.to_groups()))
     _check_posterior(result)
-    return calibrated(result)
+    if model.match_mean:
+        result.tree.attrs["amount_factor"] = amount_factor(result)
+    return result
 
 
 def fit_study(study: Study, output: Path, *, resume: bool = False, progress: bool = True) -> Fit:

@@ -120,10 +120,8 @@ def _draw_field(
 ) -> Field:
     basis_key, noise_key = jax.random.split(key)
     white, sd = jax.random.normal(noise_key, mean.shape, jnp.float32), jnp.sqrt(variance)[:, None]
-    basis_variance, knots = (
-        process.values.get("basis_variance", jnp.ones(())),
-        layout.basis.shape[1],
-    )
+    basis_variance = process.values.get("basis_variance", jnp.ones(()))
+    knots = layout.basis.shape[1]
     weights = jnp.sqrt(basis_variance) * jax.random.normal(
         basis_key, (len(mean), knots), jnp.float32
     )

@@ -112,10 +112,8 @@ def _intensity_values(part: IntensityPart) -> dict[str, np.ndarray]:
     variogram = _variogram(np.asarray(design.distance), residual / np.sqrt(variance)[:, None], wet)
     low, high = design.priors.degrees_of_freedom
     shared = _shared_values(design, level, count > 0, variogram)
-    rank, shortest = (
-        (np.arange(design.classes) + 0.5) / design.classes,
-        float(design.range_bounds[0]),
-    )
+    rank = (np.arange(design.classes) + 0.5) / design.classes
+    shortest = float(design.range_bounds[0])
     return shared | {
         "range_km": shortest + (shared["range_km"] - shortest) * rank,
         "scale": np.quantile(variance[count > 0], 0.25 + rank / 2),

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import analogue_precip as ap
-from analogue_precip.calibration import calibrated
+from analogue_precip.calibration import amount_factor
 from analogue_precip.inference import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
@@ -48,10 +48,11 @@ def test_calibration_undoes_a_bias_in_the_amounts(small_fit):
     tree = small_fit.tree.copy(deep=True)
     tree.attrs = tree.attrs | {"amount_factor": 1.0}
     tree["states"]["intensity_day_coefficients"].values[..., 0] -= 0.3
-    dry = ap.Fit(tree)
+    dry, calibrated = ap.Fit(tree), ap.Fit(tree.copy())
+    calibrated.tree.attrs = tree.attrs | {"amount_factor": amount_factor(dry)}
     means = [
         ap.predict(fit, "2005-10-01", "2006-11-30", draws=20).mean()
-        for fit in (dry, calibrated(dry), small_fit)
+        for fit in (dry, calibrated, small_fit)
     ]
     assert means[0] < 0.92 * means[2] and abs(means[1] / means[2] - 1) < 0.03
 
