@@ -28,6 +28,12 @@ def annual_cycle(days: pd.Index) -> np.ndarray:
     return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
+def first_month(months: Sequence[int]) -> int:
+    """The month after the longest break; with no break, January."""
+    ordered = np.unique(months)
+    return int(ordered[np.diff(ordered, prepend=ordered[-1] - 12).argmax()])
+
+
 def _stamp(day: object) -> int:
     try:
         year, month, number = map(int, str(day)[:10].split("-"))

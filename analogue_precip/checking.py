@@ -13,10 +13,11 @@ from analogue_precip.errors import InputError
 from analogue_precip.limits import check_limits
 from analogue_precip.readers.findings import Finding, flag, some
 from analogue_precip.readers.gauges import drop_empty
-from analogue_precip.readers.screening import WET_MM, screen
+from analogue_precip.readers.screening import screen
 from analogue_precip.readers.settings import Part, Region
 from analogue_precip.readers.sources import Paths, expand
 from analogue_precip.study import Study, no_coordinates, no_readings, read_study
+from analogue_precip.units import WET_MM
 
 Facts = dict[str, Any]
 

@@ -1,45 +1,44 @@
 """Save the sampler's progress, and refuse to resume it on other inputs or settings."""
 
-import hashlib
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.files import atomic
 from analogue_precip.inference.chain import State
 from analogue_precip.inference.sampling import Trace
 from analogue_precip.inference.tuning import Tuning
-from analogue_precip.section import Section
+from analogue_precip.settings import ModelSettings, SamplerSettings
 
 FORMAT_VERSION = 1
 
 
-class Fingerprint(NamedTuple):
-    inputs: str
-    settings: str
+class Origin(NamedTuple):
+    """What a run was made from. Settings are kept whole, so that a release can add to them."""
+
+    inputs: str  # a digest
+    model: ModelSettings
+    sampler: SamplerSettings
+
+    def as_text(self) -> dict[str, str]:
+        settings = self.model.model_dump_json(), self.sampler.model_dump_json()
+        return dict(zip(self._fields, (self.inputs, *settings), strict=True))
+
+    @classmethod
+    def from_text(cls, stored: Mapping[Any, Any]) -> Self:
+        return cls(
+            str(stored["inputs"]),
+            ModelSettings.model_validate_json(str(stored["model"])),
+            SamplerSettings.model_validate_json(str(stored["sampler"])),
+        )
 
 
-def fingerprint(data: list[xr.Dataset], settings: list[Section]) -> Fingerprint:
-    inputs = hashlib.sha256()
-    for dataset in data:
-        for name, variable in dataset.variables.items():
-            values = variable.to_numpy()
-            if values.dtype.kind == "M":
-                values = values.astype("datetime64[s]")
-            inputs.update(str(name).encode())
-            inputs.update(
-                str(values.tolist()).encode() if values.dtype.kind in "OUT" else values.tobytes()
-            )
-    written = "".join(section.model_dump_json() for section in settings)
-    return Fingerprint(inputs.hexdigest(), hashlib.sha256(written.encode()).hexdigest())
-
-
-def save(path: Path, mark: Fingerprint, traces: dict[str, Trace]) -> None:
-    arrays = {"format_version": np.array(FORMAT_VERSION), "fingerprint": np.array(mark)}
+def save(path: Path, origin: Origin, traces: dict[str, Trace]) -> None:
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, **origin.as_text()}
     for part, trace in traces.items():
         groups: dict[str, dict[str, Any]] = {
             "progress": {"strides": np.array(trace.strides), "kept_at": trace.kept_at},
@@ -56,21 +55,21 @@ def save(path: Path, mark: Fingerprint, traces: dict[str, Trace]) -> None:
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def load(path: Path, mark: Fingerprint, parts: tuple[str, ...]) -> dict[str, Trace]:
+def load(path: Path, origin: Origin, parts: tuple[str, ...]) -> dict[str, Trace]:
     cure = "Run without --resume to start afresh."
     try:
         with path.open("rb") as file, np.load(file) as stored:
             arrays = dict(stored)
-        version, found = int(arrays["format_version"]), Fingerprint(*arrays["fingerprint"])
+        found = None if arrays["format_version"] > FORMAT_VERSION else Origin.from_text(arrays)
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: is damaged, or is not a checkpoint. {cure}") from error
-    if version > FORMAT_VERSION:
+    if found is None:
         raise InputError(f"{path}: was written by a newer analogue-precip. Upgrade to resume it.")
-    for what, then, now in zip(Fingerprint._fields, found, mark, strict=True):
-        if then != now:
-            raise InputError(
-                f"{path}: the {what} have changed since this checkpoint. Restore them. Or: {cure}"
-            )
+    if found != origin:
+        what = "settings" if found.inputs == origin.inputs else "inputs"
+        raise InputError(
+            f"{path}: the {what} have changed since this checkpoint. Restore them. Or: {cure}"
+        )
 
     def group(part: str, name: str) -> dict[str, Any]:
         prefix = f"{part}/{name}/"

@@ -13,8 +13,10 @@ from tqdm.auto import tqdm
 from analogue_precip import checkpoint as checkpoints
 from analogue_precip import posterior
 from analogue_precip.calibration import amount_factor
+from analogue_precip.checkpoint import Origin
 from analogue_precip.compilation import cache_compiled_code
 from analogue_precip.convergence import summarise, unmixed
+from analogue_precip.digest import digest
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.files import check_writable
 from analogue_precip.fitted import FORMAT_VERSION, Fit
@@ -77,26 +79,25 @@ def _rounds(
 
 def _sample(
     training: Training,
-    sampler: SamplerSettings,
-    mark: checkpoints.Fingerprint,
+    origin: Origin,
     checkpoint: Path | None,
     resumed: dict[str, Trace] | None,
     bar: tqdm,
 ) -> Progress:
-    saved_at, latest, schedule = -np.inf, None, _schedule(training, sampler)
+    saved_at, latest, schedule = -np.inf, None, _schedule(training, origin.sampler)
     try:
-        for latest in _rounds(training, sampler, resumed):
+        for latest in _rounds(training, origin.sampler, resumed):
             traces, lengths = latest
             bar.total = STRIDE * sum(map(schedule.strides_for, lengths.values()))
             bar.update(
                 min(STRIDE * sum(trace.strides for trace in traces.values()), bar.total) - bar.n
             )
             if checkpoint and time.monotonic() - saved_at > _CHECKPOINT_SECONDS:
-                checkpoints.save(checkpoint, mark, traces)
+                checkpoints.save(checkpoint, origin, traces)
                 saved_at = time.monotonic()
     finally:
         if checkpoint and latest:
-            checkpoints.save(checkpoint, mark, latest[0])
+            checkpoints.save(checkpoint, origin, latest[0])
     assert latest is not None
     return latest
 
@@ -122,19 +123,8 @@ def _check_posterior(result: Fit) -> None:
         warnings.warn("The chains have not converged.", AnalogueWarning, stacklevel=3)
 
 
-def _fingerprint(
-    gauges: xr.DataArray,
-    stations: xr.Dataset,
-    fields: xr.Dataset | None,
-    model: ModelSettings,
-    sampler: SamplerSettings,
-) -> checkpoints.Fingerprint:
-    data = [
-        gauges.to_dataset(name="precipitation"),
-        stations,
-        *([] if fields is None else [fields]),
-    ]
-    return checkpoints.fingerprint(data, [model, sampler])
+def _digest(gauges: xr.DataArray, stations: xr.Dataset, fields: xr.Dataset | None) -> str:
+    return digest([gauges.to_dataset(name="precipitation"), stations, fields or xr.Dataset()])
 
 
 def fit(
@@ -156,22 +146,20 @@ def fit(
     """
     model, sampler = model or ModelSettings(), sampler or SamplerSettings()
     gauges, stations = usable_gauges(gauges, fields, holdout, model.wet_mm)
-    mark, resumed = _fingerprint(gauges, stations, fields, model, sampler), None
+    origin, resumed = Origin(_digest(gauges, stations, fields), model, sampler), None
     if checkpoint is not None:
         check_writable(checkpoint := Path(checkpoint))
         if resume and checkpoint.exists():
-            resumed = checkpoints.load(checkpoint, mark, PARTS)
+            resumed = checkpoints.load(checkpoint, origin, PARTS)
     cache_compiled_code()
     with tqdm(desc="Fitting", disable=not progress, smoothing=0.05) as bar:
         training = Training.prepare(model, gauges, stations, fields)
-        traces, lengths = _sample(training, sampler, mark, checkpoint, resumed, bar)
+        traces, lengths = _sample(training, origin, checkpoint, resumed, bar)
     attributes = {
         "title": "analogue-precip fit",
         "format_version": FORMAT_VERSION,
         "package_version": version("analogue-precip"),
-        "model": model.model_dump_json(),
-        "sampler": sampler.model_dump_json(),
-        "fingerprint": "".join(mark),
+        **origin.as_text(),
         "amount_factor": 1.0,
     }
     groups = {
@@ -214,7 +202,8 @@ def is_fit_of(study: Study, result: Fit) -> bool:
     usable = usable_gauges(
         study.read_gauges("train"), fields, study.gauges.holdout, study.model.wet_mm
     )
-    return (
-        "".join(_fingerprint(*usable, fields, study.model, study.sampler))
-        == result.tree.attrs["fingerprint"]
+    return Origin.from_text(result.tree.attrs) == (
+        _digest(*usable, fields),
+        study.model,
+        study.sampler,
     )

@@ -31,13 +31,13 @@ def run(
             print(message, file=sys.stderr, flush=True)
 
     # Every input is fingerprinted first, so that a missing file is found before the long fit.
-    data = fingerprint(version("analogue-precip"), study.gauges, study.atmosphere)
+    data, release = fingerprint(study.gauges, study.atmosphere), version("analogue-precip")
     inputs = {
         "fit": fingerprint(
             data, study.period.months, study.period.train, study.model, study.sampler
         ),
-        "evaluate": fingerprint(data, study.period, study.evaluation),
-        "project": fingerprint(data, study.period, study.projection),
+        "evaluate": fingerprint(release, data, study.period, study.evaluation),
+        "project": fingerprint(release, data, study.period, study.projection),
     }
     if study.projection:
         check_inputs(study)

@@ -11,8 +11,6 @@ Role = Literal["fit", "baseline", "gridded", "free_running"]
 Rain = Float[np.ndarray, "day station"]
 Draws = Float[np.ndarray, "draw day station"]
 
-WET_MM = 1.0
-
 
 @dataclass(frozen=True)
 class Forecast:

@@ -12,8 +12,8 @@ from sklearn.neighbors import BallTree
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation.baselines import same_season
 from analogue_precip.evaluation.days import month_numbers
-from analogue_precip.evaluation.distances import EARTH_RADIUS_KM, radians
 from analogue_precip.evaluation.forecast import Forecast, labelled
+from analogue_precip.globe import EARTH_RADIUS_KM
 from analogue_precip.readers.fields import read_fields
 from analogue_precip.readers.sources import Paths
 
@@ -85,7 +85,8 @@ def _at_gauges(name: str, grid: xr.DataArray, stations: xr.DataArray) -> xr.Data
     if not len(rows):
         raise InputError(f'Gridded precipitation "{name}" has no values. Check its files.')
     cells = np.radians(np.column_stack([grid.lat[rows], grid.lon[columns]]))
-    angle, nearest = BallTree(cells, metric="haversine").query(radians(stations))
+    places = np.radians(np.column_stack([stations.lat, stations.lon]))
+    angle, nearest = BallTree(cells, metric="haversine").query(places)
     steps = np.abs(np.r_[np.diff(grid.lat), (np.diff(grid.lon) + 180) % 360 - 180])
     if angle.max() > np.radians(REACH_CELLS * steps.max() if len(steps) else MARGIN_DEGREES):
         raise InputError(

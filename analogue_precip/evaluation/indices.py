@@ -5,7 +5,8 @@ import xarray as xr
 from jaxtyping import Bool, Float
 
 from analogue_precip.evaluation.days import elapsed_days, run_starts, season_years
-from analogue_precip.evaluation.forecast import WET_MM, Rain, mean_present, share
+from analogue_precip.evaluation.forecast import Rain, mean_present, share
+from analogue_precip.units import WET_MM
 
 INDEX_LABELS = {
     "mean": "Mean (mm/day)",

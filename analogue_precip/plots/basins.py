@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analogue_precip.errors import InputError
 from analogue_precip.plots.common import GREY, GUIDE, choose, colour, draw_band, one_axes, plain
+from analogue_precip.units import M3_PER_MM_KM2
 
-M3_PER_MM_KM2 = 1000
 _LONGEST_GAP = 10  # years
 
 

@@ -13,8 +13,7 @@ from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.limits import MAX_CELLS
 from analogue_precip.places import LocalPlane, check_spacing, count_cells, grid_over, nearest_turn
 from analogue_precip.projection.basins import Basins, densified, valid_outline
-
-M3_PER_MM_KM2 = 1_000.0
+from analogue_precip.units import M3_PER_MM_KM2
 
 _FRAME_CELLS_PER_CELL = 25  # scattered basins have a frame that is mostly empty
 _FAR_KM = 200

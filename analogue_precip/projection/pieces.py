@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from analogue_precip.checkpoint import fingerprint
+from analogue_precip.digest import digest
 from analogue_precip.files import atomic
 from analogue_precip.fitted import Fit
 from analogue_precip.projection.grid import BasinGrid
@@ -72,7 +72,7 @@ class Job:
             }
         )
         fitted = [node.to_dataset() for node in self.fit.tree.subtree]
-        return fingerprint([*fitted, self.grid.sites, own], []).inputs
+        return digest([*fitted, self.grid.sites, own])
 
     @cached_property
     def _simulator(self) -> Simulator:
@@ -82,7 +82,7 @@ class Job:
         return driver.rain(self._simulator, draw, self.seed)
 
     def piece(self, driver: Driver, draw: int) -> Piece:
-        length, (basins, cells) = len(driver.amount_factor), self.grid.overlap.shape
+        length, (basins, cells) = len(driver.warming_factor), self.grid.overlap.shape
         volume = np.empty((length, basins), np.float32)
         total, high = np.zeros(cells), UpperQuantile(MAP_QUANTILE, length, cells)
         for days, block in self.rain(driver, draw):

@@ -30,13 +30,13 @@ class Driver:
     """All that a worker needs to know of a run."""
 
     forcing: Forcing
-    amount_factor: NDArray[np.float32]
+    warming_factor: NDArray[np.float32]
     stream: int
 
     def rain(self, simulator: Simulator, draw: int, seed: int) -> Iterator[tuple[slice, NDArray]]:
         """Blocks of mm by day and site."""
         for days, block in simulator.series(self.forcing, draw, seed, self.stream):
-            yield days, block * self.amount_factor[days, None]
+            yield days, block * self.warming_factor[days, None]
 
 
 @dataclass(frozen=True)
@@ -155,10 +155,10 @@ def _run(
     check_limits(days=len(days))
     forcing = make_forcing(fit, days, fields)
     warming = np.zeros(len(days)) if fields is None else fields.warming.sel(time=days).to_numpy()
-    amount_factor = (1 + options.percent_per_kelvin / 100) ** warming
+    warming_factor = (1 + options.percent_per_kelvin / 100) ** warming
     # Named, not counted, so that adding a scenario leaves the others' numbers alone.
     stream = 0 if scenario == HISTORICAL else 1 + zlib.crc32(scenario.encode()) // 4
-    driver = pickle.dumps(Driver(forcing, amount_factor.astype(np.float32), stream))
+    driver = pickle.dumps(Driver(forcing, warming_factor.astype(np.float32), stream))
     driver_file = scratch / hashlib.sha256(driver).hexdigest()
     with atomic(driver_file) as temporary:
         temporary.write_bytes(driver)

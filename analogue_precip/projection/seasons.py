@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from analogue_precip.calendars import day_numbers
+from analogue_precip.calendars import day_numbers, first_month
 
 DURATIONS = (1, 3, 5)
 TIME_UNITS = "days since 1970-01-01"  # as day_numbers counts
@@ -20,12 +20,6 @@ def calendar_of(days: pd.Index) -> str:
     """The CF name, one for each way of counting days."""
     name = days.calendar if isinstance(days, xr.CFTimeIndex) else "standard"
     return "proleptic_gregorian" if name == "standard" else name
-
-
-def first_month(months: Sequence[int]) -> int:
-    """The month after the longest break; with no break, January."""
-    ordered = np.unique(months)
-    return int(ordered[np.diff(ordered, prepend=ordered[-1] - 12).argmax()])
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analogue_precip.files import atomic, write_csv
-from analogue_precip.projection.grid import M3_PER_MM_KM2, BasinGrid
+from analogue_precip.projection.grid import BasinGrid
 from analogue_precip.projection.pieces import Job, PieceStore
 from analogue_precip.projection.runs import Run
 from analogue_precip.projection.seasons import TIME_UNITS, calendar_of
 from analogue_precip.streaming import streamed_variable
+from analogue_precip.units import M3_PER_MM_KM2
 
 
 def write_volumes(

@@ -16,8 +16,8 @@ from analogue_precip.readers.findings import flag, some
 from analogue_precip.readers.gauge_arrays import read_dataset
 from analogue_precip.readers.gauge_tables import read_table, read_table_file
 from analogue_precip.readers.netcdf import open_netcdf
-from analogue_precip.readers.network import Network
 from analogue_precip.readers.readings import Readings, combine, refuse_coarse_or_fine
+from analogue_precip.readers.roster import Roster
 from analogue_precip.readers.settings import GaugeOptions
 from analogue_precip.readers.sources import Paths, expand, is_netcdf, read_bytes
 from analogue_precip.readers.stations import (
@@ -49,14 +49,14 @@ def read_gauges(
     if not isinstance(source, _Objects):
         # A glob over a download folder also catches the station list.
         source = [path for path in expand(source) if path not in list_files] or source
-    network = Network(listed, settings)
+    roster = Roster(listed, settings)
 
     files, seen = [], set()
-    for readings in _read_each(source, settings, network.wants):
+    for readings in _read_each(source, settings, roster.wants):
         refuse_coarse_or_fine(readings)
         if not (readings.series or settings.ids or settings.exclude or settings.region):
             flag("no_readings", f"{readings.source}: holds no daily precipitation.")
-        files.append(network.choose(readings))
+        files.append(roster.choose(readings))
         seen |= {series.station for series in files[-1].series}
         if len(seen) > MAX_GAUGES_READ:
             raise InputError(
@@ -65,7 +65,7 @@ def read_gauges(
                 "with `region` or `ids` under [gauges]."
             )
     where = some((readings.source for readings in files), 3)
-    for key, names in (("ids", network.ids - network.excluded), ("shift_days", network.shifts)):
+    for key, names in (("ids", roster.ids - roster.excluded), ("shift_days", roster.shifts)):
         require_known(names, seen, f"{where}: `{key}`")
     if not seen:
         raise InputError(
@@ -74,7 +74,7 @@ def read_gauges(
         )
 
     table = combine(files)
-    places = network.describe(list(table.columns), some(list_files, 3) or "the stations")
+    places = roster.describe(list(table.columns), some(list_files, 3) or "the stations")
     return xr.DataArray(
         table.to_numpy(copy=True),
         dims=("time", "station"),

@@ -4,9 +4,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from analogue_precip.globe import apart_km
 from analogue_precip.readers.findings import flag, some
-
-WET_MM = 1.0
 
 _NEIGHBOURS = 8
 _DISTRICT = 30
@@ -15,7 +14,6 @@ _SCALE_FAULT = 4.0  # heavy rain differs less between neighbours, even across a 
 _STANDARD_ERRORS = 3.5  # above zero, for a correlation to count
 _CLOSE_CORRELATION = 0.55
 _CLEAR_MARGIN = 0.15
-_EARTH_RADIUS_KM = 6371.0
 
 
 def screen(record: xr.DataArray) -> None:
@@ -28,7 +26,7 @@ def screen(record: xr.DataArray) -> None:
     _flag_codes(ids, rain)
     _flag_places(ids, lon, lat)
     for gauge, name in enumerate(ids):
-        distances = _distances_km(lon[gauge], lat[gauge], lon, lat)
+        distances = apart_km(lon[gauge], lat[gauge], lon, lat)
         # Gauges without coordinates count as far away, the nearest columns first.
         nearest = np.lexsort((np.abs(np.arange(len(ids)) - gauge), distances))
         nearest = nearest[nearest != gauge][: 2 * _DISTRICT]
@@ -45,13 +43,6 @@ def screen(record: xr.DataArray) -> None:
             mean = roots[others].sum(axis=0) / np.where(reporting, reporting, np.nan)
             if _flag_shift(name, days, np.sqrt(rain[gauge]), mean):
                 break
-
-
-def _distances_km(lon: float, lat: float, lons: NDArray, lats: NDArray) -> NDArray:
-    east, north = np.radians(lons - lon), np.radians(lats - lat)
-    narrowing = np.cos(np.radians(lat)) * np.cos(np.radians(lats))
-    haversine = np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
 
 
 def _heavy_rain(amounts: NDArray) -> float:
@@ -151,10 +142,10 @@ def _flag_places(ids: NDArray, lon: NDArray, lat: NDArray) -> None:
     if len(ids) < 3:
         return
     east = np.median((lon - lon[0] + 180) % 360 - 180) + lon[0]
-    from_centre = _distances_km(east, np.median(lat), lon, lat)
+    from_centre = apart_km(east, np.median(lat), lon, lat)
     reach = max(6 * np.median(from_centre), 200)
     for gauge in np.flatnonzero(from_centre > reach):
-        swapped = _distances_km(east, np.median(lat), lat[gauge], lon[gauge]) < reach
+        swapped = apart_km(east, np.median(lat), lat[gauge], lon[gauge]) < reach
         flag(
             "swapped" if swapped else "far_away",
             f"{ids[gauge]} lies {from_centre[gauge]:,.0f} km from the other gauges, at latitude "

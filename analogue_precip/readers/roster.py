@@ -26,7 +26,7 @@ def _unambiguous(labels: Iterable[str], ids: Iterable[str]) -> dict[str, str | N
     return found
 
 
-class Network:
+class Roster:
     """Finds a gauge in the list by its id, else by that in other case or spacing, else by name."""
 
     def __init__(self, listed: pd.DataFrame | None, options: GaugeOptions) -> None:

@@ -1,0 +1,4 @@
+"""Conventions about amounts of rain that several parts share."""
+
+WET_MM = 1.0  # the usual wet day of climate indices; the model's own is `wet_mm`
+M3_PER_MM_KM2 = 1_000.0
