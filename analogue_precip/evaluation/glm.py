@@ -3,14 +3,13 @@
 import numpy as np
 from jaxtyping import Float
 from sklearn.linear_model import GammaRegressor, LogisticRegression
-from sklearn.preprocessing import StandardScaler
 
 from analogue_precip.evaluation.forecast import Draws, Rain
 
 Predictors = Float[np.ndarray, "day predictor"]
 
 FEWEST_CASES = 10
-# Prior precisions of the standardised coefficients.
+# Prior precisions of the coefficients, for predictors of mean variance one.
 OCCURRENCE_PENALTY = 20.0
 AMOUNT_PENALTY = 100.0
 
@@ -21,7 +20,9 @@ def glm_draws(
     """A logistic regression for rain and a gamma regression for its amount, gauge by gauge."""
     # A log link would turn a day outside the training range into an absurd storm.
     new = new.clip(past.min(axis=0), past.max(axis=0))
-    past, new = map(StandardScaler().fit(past).transform, (past, new))
+    # One scale for all, so that the penalty falls hardest on the weakest components.
+    centre, scale = past.mean(axis=0), np.sqrt(past.var(axis=0).mean())
+    past, new = (past - centre) / scale, (new - centre) / scale
     drawn = np.zeros((draws, len(new), rain.shape[1]), np.float32)
     for gauge, readings in enumerate(rain.T):
         present, wet = ~np.isnan(readings), readings > 0
