@@ -13,7 +13,7 @@ from analogue_precip.calendars import annual_cycle
 from analogue_precip.models.covariates import Drivers
 from analogue_precip.settings import ModelSettings
 
-_CLASS_MODES = ("_1", "_2")
+_CLASS_MODES = 10  # of each field; the first few may hold little but the season
 _FARTHEST_SD = 4
 
 
@@ -52,6 +52,6 @@ def atmospheric_drivers(
     else:
         standard = lagged(components, days, (0,)) / library.stored.sd.to_numpy()
         for name, column in zip(components.component.to_numpy().tolist(), standard.T, strict=True):
-            if name.endswith(_CLASS_MODES):
+            if int(name.rpartition("_")[2]) <= _CLASS_MODES:
                 of_class[name] = column.clip(-_FARTHEST_SD, _FARTHEST_SD)
     return drivers

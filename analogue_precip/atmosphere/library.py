@@ -42,7 +42,7 @@ class Library:
     ) -> Self:
         sd = lagged(components, days, (0,)).std(0)
         # Small-scale patterns matter to rain more than their variance suggests.
-        weight = sd**-0.5 if model.learned_distance or model.regression else np.ones_like(sd)
+        weight = sd**-0.5
         lags = model.lags or choose_lags(
             components * weight, days, targets[:, 1], folds_of(len(days))
         )
