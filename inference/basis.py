@@ -9,6 +9,7 @@ from numpyro.distributions import Distribution
 
 from analogue_precip.inference.effects import Noise
 from analogue_precip.inference.gaussian import times_by_class
+from analogue_precip.inference.walk import walk
 
 _WALK_STEPS = 12
 _LOG_STEP_SIZES = -3.5, 0.5  # untuned, so they span all likely widths
@@ -40,19 +41,11 @@ class BasisRegression(NamedTuple):
     def move_variance(self, key: Array, variance: Array, prior: Distribution) -> Array:
         """A random walk with the weights integrated out: held, so many would pin it."""
 
-        def log_density(variance: Array) -> Array:
+        def target(log_variance: Array) -> tuple[Array, Array]:
+            variance = jnp.exp(log_variance)
             signal = variance * self.precision
             marginal = variance * self.shift**2 / (1 + signal) - jnp.log1p(signal)
-            return marginal.sum() / 2 + prior.log_prob(variance) + jnp.log(variance)
+            return marginal.sum() / 2 + prior.log_prob(variance) + log_variance, variance
 
-        def walk(here: tuple[Array, Array], turn: tuple[Array, Array]) -> tuple[tuple, None]:
-            proposal = here[0] * jnp.exp(turn[0])
-            there = proposal, log_density(proposal)
-            accept = there[1] - here[1] > -turn[1]
-            return jax.tree.map(lambda new, old: jnp.where(accept, new, old), there, here), None
-
-        jump_key, accept_key = jax.random.split(key)
         sizes = jnp.exp(jnp.linspace(*_LOG_STEP_SIZES, _WALK_STEPS))
-        jumps = sizes * jax.random.normal(jump_key, sizes.shape)
-        turns = jumps, jax.random.exponential(accept_key, sizes.shape)
-        return jax.lax.scan(walk, (variance, log_density(variance)), turns)[0][0]
+        return walk(key, target, jnp.log(variance), sizes)

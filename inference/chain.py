@@ -1,7 +1,7 @@
 """One chain of one part of the model: its state, and the iteration that advances it.
 
 An iteration has three stages. Newton steps move the parameters that shape the field. The field
-then shrinks to a few numbers a day, on which one more moves the offsets' parameters, and
+then shrinks to a few numbers a day, on which two moves change the offsets' parameters, and
 `HMCGibbs` draws the offsets and runs NUTS on the rest. Last, Gibbs kernels redraw the field and
 the terms that live on gauges.
 """
@@ -17,6 +17,7 @@ from numpyro.infer import NUTS, HMCGibbs
 from numpyro.infer.util import potential_energy
 
 from analogue_precip.inference import newton
+from analogue_precip.inference.analogue_move import move_analogues
 from analogue_precip.inference.day_offsets import (
     OffsetEvidence,
     draw_day_coefficients,
@@ -26,13 +27,13 @@ from analogue_precip.inference.moves import Target, moves_of
 from analogue_precip.inference.offset_move import offset_move
 from analogue_precip.inference.part import Part, Unconstrained
 from analogue_precip.inference.tuning import NUDGE, Adaptation, Tuning, Vector
-from analogue_precip.models.design import Design, Values
+from analogue_precip.models.design import Values
 
 STRIDE = 10  # iterations in one compiled call
 
 _NUTS_ACCEPTANCE, _LONGEST_NUTS_STEP, _TREE_DEPTH = 0.9, 0.8, 5
 _EFFECTS = ("day_offset", "lasting_modes")
-_SMALL_NETWORK = 40
+_SMALL_NETWORK = 40  # gauges; with fewer, a second proposal for the field is cheap
 
 
 class State(NamedTuple):
@@ -89,57 +90,32 @@ def _step_days(
     )
 
 
-def _step_newton(
-    key: Array,
-    name: str,
-    move: tuple[Target, Vector],
-    tunings: dict[str, Tuning],
-    repeats: int,
-    adaptation: Adaptation,
-) -> tuple[State, Values]:
-    values, tuning, acceptance = newton.step(key, *move, tunings[name], repeats, adaptation)
-    return State(values, tunings | {name: tuning}), {f"{name}_acceptance_rate": acceptance}
-
-
-def _repeats(design: Design) -> tuple[int, int]:
-    """Newton proposals for the field, and rounds of the days' stage.
-
-    A large network makes the field dear and the days cheap. Offsets that share the weather with
-    covariates and persistence are weak, and then the analogues' bandwidth is the slowest to mix.
-    """
-    if len(design.distance) < _SMALL_NETWORK:
-        return 2, 1
-    return 1, 1 if design.links is None or design.follows is None else 3
-
-
 def step(key: Array, part: Part, state: State, adaptation: Adaptation) -> tuple[State, Values]:
     """One iteration and its diagnostics."""
-    keys, (proposals, rounds) = iter(jax.random.split(key, 7)), _repeats(part.design)
-    rates: Values = {}
+    keys, (values, tunings), rates = iter(jax.random.split(key, 10)), state, {}
+    tunings = dict(tunings)
+
+    def newton_step(name: str, move: tuple[Target, Vector], proposals: int) -> Values:
+        moved, tunings[name], rates[f"{name}_acceptance_rate"] = newton.step(
+            next(keys), *move, tunings[name], proposals, adaptation
+        )
+        return moved
+
+    proposals = 2 if len(part.design.distance) < _SMALL_NETWORK else 1
     for name, move in moves_of(part).items():
-        view = move(next(keys), part, state.values)
-        state, rate = _step_newton(next(keys), name, view, state.tunings, proposals, adaptation)
-        rates |= rate
+        values = newton_step(name, move(next(keys), part, values), proposals)
 
-    evidence = part.evidence(state.values)
+    evidence = part.evidence(values)
+    gaussian = part.offset_evidence(next(keys), values, evidence)
+    if part.design.links is not None:
+        values = move_analogues(next(keys), part, values, gaussian)
+    values = newton_step("offset", offset_move(part, values, gaussian), 2)
+    values, tunings["nuts"], diagnostics = _step_days(
+        next(keys), part, values, evidence, tunings["nuts"], adaptation
+    )
 
-    def day_round(state: State, keys: Array) -> tuple[State, Values]:
-        view = offset_move(
-            part, state.values, part.offset_evidence(keys[0], state.values, evidence)
-        )
-        (values, tunings), rate = _step_newton(
-            keys[1], "offset", view, state.tunings, 2, adaptation
-        )
-        values, tunings["nuts"], diagnostics = _step_days(
-            keys[2], part, values, evidence, tunings["nuts"], adaptation
-        )
-        return State(values, tunings), diagnostics | rate
-
-    state, by_round = jax.lax.scan(day_round, state, jax.random.split(next(keys), (rounds, 3)))
-    diagnostics = jax.tree.map(jnp.mean, by_round) | {"diverging": by_round["diverging"].any()}
-
-    values = part.draw_effects(next(keys), part.complete(next(keys), state.values, evidence))
-    return state._replace(values=values), diagnostics | rates
+    values = part.draw_effects(next(keys), part.complete(next(keys), values, evidence))
+    return State(values, tunings), diagnostics | rates
 
 
 def advance(

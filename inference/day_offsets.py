@@ -20,6 +20,9 @@ class OffsetEvidence(NamedTuple):
     precision: Series
     shift: Series
 
+    def log_likelihood(self, offset: Series) -> Array:
+        return (self.shift - self.precision * offset / 2) @ offset
+
 
 class Recursion(NamedTuple):
     """today = centre + carry * yesterday + sd * a standard normal."""

@@ -38,9 +38,10 @@ def offset_move(part: Part, values: Values, evidence: OffsetEvidence) -> tuple[T
         prior = DayOffsets(design, moved)
         after = without_analogues(prior, about_anchor)
         offset = anchor + after.series(place)
-        log_likelihood = (shift - precision * offset / 2) @ offset
         log_prior = prior.log_prob(offset) + space.log_prior(moved)
         log_jacobian = jnp.log(after.sd).sum() + space.log_jacobian(position)
-        return log_likelihood + log_prior + log_jacobian, moved | {"day_offset": offset}
+        return evidence.log_likelihood(offset) + log_prior + log_jacobian, moved | {
+            "day_offset": offset
+        }
 
     return target, space.position

@@ -12,6 +12,7 @@ from numpyro.distributions.transforms import (
     ComposeTransform,
     PowerTransform,
     SigmoidTransform,
+    SoftplusTransform,
     Transform,
 )
 
@@ -65,12 +66,9 @@ class Part(Protocol):
         """Redraw what the evidence integrated out."""
 
 
-def _range_map(design: Design) -> Transform:
-    """The logarithm up to a knee near the upper bound, sharper the more data there are.
-
-    A well-observed range often presses on that bound, where the logit would bend its ridges.
-    """
-    low, high = design.range_bounds
+def _log_with_knee(design: Design, bounds: Iterable) -> Transform:
+    """The logarithm up to a knee near the upper bound, sharper the more data there are."""
+    low, high = bounds
     sharpness = max((design.days * len(design.distance)) ** 0.5 / 40, 1.0)
     return ComposeTransform(
         [
@@ -82,15 +80,32 @@ def _range_map(design: Design) -> Transform:
     )
 
 
+def _root() -> Transform:
+    """The square root, down to a knee near zero. Shares above one are left to be rejected."""
+    steps = AffineTransform(0.0, 10.0), SoftplusTransform(), AffineTransform(0.0, 0.02)
+    return ComposeTransform([*steps, PowerTransform(2.0)])
+
+
+def _straightening_maps(design: Design) -> dict[str, Transform]:
+    """The correlation's parameters trade off along a narrow ridge, which logits would bend."""
+    return {
+        "range_km": _log_with_knee(design, design.range_bounds),
+        "smoothness": _log_with_knee(design, design.priors.smoothness),
+        "nugget": _root(),
+    }
+
+
 class Unconstrained:
     """Some global parameters as one real vector, in the order in which NUTS holds them."""
 
     def __init__(self, part: Part, names: Iterable[str], values: Values) -> None:
         priors = part.priors()
         self.priors = {name: priors[name] for name in names if name in priors}
-        self.maps = {name: biject_to(prior.support) for name, prior in self.priors.items()}
-        if "range_km" in self.maps:
-            self.maps["range_km"] = _range_map(part.design)
+        special = _straightening_maps(part.design)
+        self.maps = {
+            name: special.get(name) or biject_to(prior.support)
+            for name, prior in self.priors.items()
+        }
         self.by_name = {name: onto.inv(values[name]) for name, onto in self.maps.items()}
         self.position, self.unravel = ravel_pytree(self.by_name)
 

@@ -126,8 +126,8 @@ def colour(
     """Correlate independent standard normals across sites, in the precision that they come in."""
     lower, weights, spread = (part.astype(white.dtype) for part in factor)
     head = len(lower)
-    if head == white.shape[1]:
-        return (white[:, plan.order] @ lower.T)[:, plan.rank]
+    if head == white.shape[1]:  # then the sites keep their order
+        return white @ lower.T
 
     # With sites as rows, a neighbour's days lie side by side in memory.
     field = white.T[plan.order]

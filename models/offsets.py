@@ -51,6 +51,14 @@ class DayOffsets(dist.Distribution):
             return jnp.zeros(self.design.days)
         return self.values["persistence"] * self.design.follows
 
+    @property
+    def log_determinant(self) -> Array:
+        """Of I - λW."""
+        if self.design.determinant is None:
+            return jnp.zeros(())
+        strength, bandwidth = self.values["analogue_strength"], self.values["analogue_bandwidth"]
+        return log_determinant(self.design.determinant, strength, bandwidth)
+
     def less_analogues(self, residual: Series) -> Series:
         if self.design.links is None:
             return residual
@@ -76,7 +84,4 @@ class DayOffsets(dist.Distribution):
     def log_prob(self, value: Array) -> Array:
         white = jnp.vectorize(self.whiten, signature="(t)->(t)")(value - self.mean)
         density = dist.Normal().log_prob(white).sum(-1) - self.design.days * jnp.log(self.sd)
-        if self.design.determinant is None:
-            return density
-        strength, bandwidth = self.values["analogue_strength"], self.values["analogue_bandwidth"]
-        return density + log_determinant(self.design.determinant, strength, bandwidth)
+        return density + self.log_determinant

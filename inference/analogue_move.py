@@ -1,0 +1,49 @@
+"""Move the analogues' strength and bandwidth, and let the offsets follow.
+
+Held offsets pin those two. Given the evidence, the offsets behave nearly as under a prior of weaker
+analogues, the weaker the more the data say. Here they keep their innovations in that prior.
+"""
+
+import jax.numpy as jnp
+from jax.scipy.sparse.linalg import bicgstab
+from jaxtyping import Array
+
+from analogue_precip.inference.day_offsets import OffsetEvidence
+from analogue_precip.inference.part import Part, Unconstrained
+from analogue_precip.inference.tuning import Vector
+from analogue_precip.inference.walk import walk
+from analogue_precip.models.design import Values
+from analogue_precip.models.offsets import DayOffsets
+
+_STEP_SIZES = (1.5, 0), (0, 1.5), (0.7, 0), (1.5, 0.7)  # logits of the bandwidth and the strength
+_SOLVER_TOLERANCE = 1e-5
+
+
+def move_analogues(key: Array, part: Part, values: Values, evidence: OffsetEvidence) -> Values:
+    design, (precision, shift) = part.design, evidence
+    space = Unconstrained(part, ("analogue_bandwidth", "analogue_strength"), values)
+    weakening = 1 / (1 + precision.mean() * values["offset_variance"])
+
+    def weakened(values: Values) -> DayOffsets:
+        strength = weakening * values["analogue_strength"]
+        return DayOffsets(design, values | {"analogue_strength": strength})
+
+    # The data fix the offsets' overall level, which strong analogues let stray from their mean.
+    mean = DayOffsets(design, values).mean
+    centre = mean + (shift - precision * mean).sum() / (precision.sum() + 1)
+    start = values["day_offset"] - centre
+    innovations = weakened(values).less_analogues(start)
+
+    def target(position: Vector) -> tuple[Array, Values]:
+        moved = space.constrain(position)
+        prior, guide = DayOffsets(design, values | moved), weakened(values | moved)
+        offset = (
+            centre + bicgstab(guide.less_analogues, innovations, start, tol=_SOLVER_TOLERANCE)[0]
+        )
+        log_prior = prior.log_prob(offset) + space.log_prior(moved)
+        log_jacobian = space.log_jacobian(position) - guide.log_determinant
+        return evidence.log_likelihood(offset) + log_prior + log_jacobian, moved | {
+            "day_offset": offset
+        }
+
+    return values | walk(key, target, space.position, jnp.array(_STEP_SIZES))
