@@ -24,7 +24,6 @@ _PAPER: dict[str, Any] = {
     "lags": (0, 1, 2, 3),
     "analogue_gap_days": 0,
     "learned_distance": False,
-    "analogue_pattern": False,
     "regression": False,
     "lasting_mean": False,
     "season": False,
@@ -70,7 +69,7 @@ class ModelSettings(Section):
     preset: Literal["default", "paper", "independent"] = Field(
         "default", description="`paper` is the paper's model, `independent` its M1."
     )
-    classes: int = Field(2, ge=1, le=6, description="Student-t processes in the mixture (K).")
+    classes: int = Field(1, ge=1, le=6, description="Student-t processes in the mixture (K).")
     knots: int = Field(
         0, ge=0, le=200, description="Knots of the daily basis; one per two gauges at most."
     )
@@ -96,7 +95,7 @@ class ModelSettings(Section):
         True, description="Stretch the distance along what moves the rain."
     )
     analogue_pattern: bool = Field(
-        True, description="The analogues' mean rain pattern is a covariate."
+        False, description="The analogues' mean rain pattern is a covariate."
     )
     regression: bool = Field(True, description="A kernel regression on the EOFs is a covariate.")
     lasting_mean: bool = Field(True, description="A lasting spatial mean, with elevation.")

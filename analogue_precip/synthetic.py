@@ -54,7 +54,7 @@ percent_per_kelvin = 7  # as the air's moisture grows; the default is 0
 draws = 100
 
 [model]
-classes = 1
+nugget = false
 
 [sampler]
 chains = 2

@@ -17,9 +17,9 @@ def mean_rain(gauges, model):
     return draws.mean(["draw", "time"]).to_numpy()
 
 
-def test_one_gauge_and_one_class(small_study):
+def test_one_gauge(small_study):
     gauges = small_study.read_gauges("train")[:, :1]
-    assert 0.5 < mean_rain(gauges, ap.ModelSettings(classes=1)) / gauges.mean().item() < 2
+    assert 0.5 < mean_rain(gauges, None) / gauges.mean().item() < 2
 
 
 def test_gauges_that_share_a_place_are_never_wet_or_are_empty(small_study):
