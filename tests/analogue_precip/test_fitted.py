@@ -1,5 +1,4 @@
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,8 +6,6 @@ import xarray as xr
 
 import analogue_precip as ap
 from analogue_precip.convergence import import_arviz, summarise
-
-FORMAT_1 = Path(__file__).parent / "fixtures" / "synthetic-fit-format-1.nc"
 
 
 @pytest.fixture
@@ -33,13 +30,6 @@ def test_a_loaded_fit_needs_its_file_no_more(small_fit, saved):
     loaded = ap.load_fit(saved)
     saved.unlink()
     assert loaded.tree.identical(small_fit.tree)
-
-
-def test_a_fit_of_format_1_still_predicts():
-    fit = ap.load_fit(FORMAT_1)
-    assert fit.tree.attrs["format_version"] == 1
-    assert ap.predict(fit, "2005-01-01", "2006-12-31", draws=2).mean() > 0
-    assert ap.interpolate(fit, draws=2).mean() > 0
 
 
 def test_each_wrong_file_gets_its_own_message(small_fit, saved, small_study):

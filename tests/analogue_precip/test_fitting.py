@@ -1,17 +1,20 @@
 """Every fit here has the small study's shapes, so that none compiles anew."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import analogue_precip as ap
 from analogue_precip.calibration import amount_factor
+from analogue_precip.fitting import fit_study
 from analogue_precip.inference import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
@@ -38,10 +41,19 @@ def assert_same_draws(one, other):
     xr.testing.assert_equal(one.states, other.states)
 
 
-def test_held_out_readings_do_not_reach_the_fit(refit, small_study, small_fit):
-    gauges, held = small_study.read_gauges("train").copy(), list(small_study.gauges.holdout)
-    gauges.loc[:, held] = gauges.loc[:, held].values[::-1] * 3
-    assert_same_draws(refit(gauges), small_fit)
+def test_test_years_and_held_out_readings_reach_no_draw(small_study, small_fit, tmp_path):
+    folder = shutil.copytree(small_study.path.parent, tmp_path / "study")
+    rain = pd.read_csv(folder / "precip.csv", index_col=0)
+    held, test = list(small_study.gauges.holdout), rain.index >= str(small_study.period.test[0])
+    rain[held], rain[test] = 3 * rain[held].to_numpy()[::-1], 2 * rain[test].to_numpy()[::-1]
+    rain.to_csv(folder / "precip.csv")
+    scrambled = fit_study(ap.read_study(folder / "study.toml"), tmp_path / "f.nc", progress=False)
+    assert_same_draws(scrambled, small_fit)
+    for draw in (
+        ap.interpolate,
+        lambda fit, draws: ap.predict(fit, *small_study.period.test, draws=draws),
+    ):
+        xr.testing.assert_equal(draw(scrambled, draws=2), draw(small_fit, draws=2))
 
 
 def test_calibration_undoes_a_bias_in_the_amounts(small_fit):
@@ -95,8 +107,6 @@ def test_an_interrupted_fit_resumes_and_notices_changes(
 
 
 def test_a_killed_fit_resumes_to_the_same_draws(small_study, small_fit, tmp_path):
-    from analogue_precip.fitting import fit_study
-
     output, checkpoint = tmp_path / "fit.nc", tmp_path / "fit.nc.checkpoint"
     command = [sys.executable, "-m", "analogue_precip", "fit", small_study.path, "-o", output]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
@@ -109,8 +119,6 @@ def test_a_killed_fit_resumes_to_the_same_draws(small_study, small_fit, tmp_path
 
 
 def test_an_unwritable_destination_is_found_before_sampling(small_study, monkeypatch):
-    from analogue_precip.fitting import fit_study
-
     monkeypatch.delattr(sampling, "start")
     with pytest.raises(ap.InputError, match="cannot be written"):
         fit_study(small_study, small_study.path / "fit.nc")
