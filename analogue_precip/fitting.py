@@ -22,8 +22,6 @@ from analogue_precip.files import check_writable
 from analogue_precip.fitted import FORMAT_VERSION, Fit
 from analogue_precip.inference import sampling
 from analogue_precip.inference.chain import STRIDE
-from analogue_precip.inference.intensity import IntensityPart
-from analogue_precip.inference.occurrence import OccurrencePart
 from analogue_precip.inference.sampling import Schedule, Trace
 from analogue_precip.posterior import PARTS
 from analogue_precip.settings import ModelSettings, SamplerSettings
@@ -50,11 +48,7 @@ def _rounds(
     training: Training, sampler: SamplerSettings, traces: dict[str, Trace] | None
 ) -> Iterator[Progress]:
     """Lengthen each part until it meets the targets. A resumed run retraces the same decisions."""
-    schedule = _schedule(training, sampler)
-    parts: dict[str, OccurrencePart | IntensityPart] = {
-        "occurrence": OccurrencePart.of(*training.designs["occurrence"]),
-        "intensity": IntensityPart.of(*training.designs["intensity"]),
-    }
+    schedule, parts = _schedule(training, sampler), sampling.parts_of(training.designs)
     traces = traces or {name: sampling.start(part, schedule) for name, part in parts.items()}
     lengths = dict.fromkeys(PARTS, sampler.samples or min(_FIRST_CHECK, sampler.max_samples))
     while True:

@@ -115,7 +115,7 @@ def state_values(states: xr.Dataset, part: str, index: int) -> Arrays:
         index % (states.sizes["chain"] * states.sizes["draw"]), states.sizes["chain"]
     )
     return {
-        str(name).removeprefix(f"{part}_"): values.to_numpy()[chain, draw]
+        str(name).removeprefix(f"{part}_"): values.data[chain, draw]
         for name, values in states.variables.items()
-        if str(name).startswith(part) and "chain" in values.dims
+        if str(name).startswith(part) and values.dims[0] == "chain"
     }

@@ -53,7 +53,9 @@ def make_forcing(fit: Fit, days: pd.Index, fields: xr.Dataset | None = None) -> 
         return Forcing(days, calendar_drivers(fit.model, days).stacked(gauges), None)
     components = fit.components if fields is None else fit.eofs.project(fields)
     drivers = atmospheric_drivers(library, components, days, library.guesses_of(components, days))
-    return Forcing(days, drivers.stacked(gauges), library.links_of(components, days))
+    stacked = drivers.stacked(gauges)
+    stacked = stacked._replace(patterns=_single(stacked.patterns))
+    return Forcing(days, stacked, library.links_of(components, days))
 
 
 def _key(*place: int) -> np.ndarray:
@@ -125,7 +127,7 @@ class Simulator:
                 raise InputError(
                     "The draws are not finite. Check the fields and the sites for absurd values."
                 )
-            yield slice(first, min(first + size, days)), rain[: days - first, self._columns]
+            yield slice(first, min(first + size, days)), rain[: days - first].take(self._columns, 1)
 
     def series(self, forcing: Forcing, draw: int, seed: int, stream: int = 0) -> Blocks:
         """New days. A draw has the same posterior sample in every stream, but other weather."""
@@ -142,8 +144,8 @@ class Simulator:
             )
             for number, (state, process) in enumerate(zip(states, processes, strict=True))
         )
-        drivers = forcing.drivers._replace(patterns=_single(forcing.drivers.patterns))
-        blocks = self._blocks((seed, draw, 2, stream), processes, len(follows), drivers, offsets)
+        by_day = forcing.drivers, offsets
+        blocks = self._blocks((seed, draw, 2, stream), processes, len(follows), *by_day)
         factor = np.float32(self.fit.tree.attrs["amount_factor"])
         return ((days, factor * rain) for days, rain in blocks)
 

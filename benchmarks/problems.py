@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 import analogue_precip as ap
 from analogue_precip.inference.intensity import IntensityPart
 from analogue_precip.inference.occurrence import OccurrencePart
+from analogue_precip.inference.sampling import parts_of
 from analogue_precip.models.analogues import Links
 from analogue_precip.training import Training, usable_gauges
 
@@ -49,11 +50,7 @@ class Problem:
 
     @cached_property
     def parts(self) -> dict[str, OccurrencePart | IntensityPart]:
-        designs = self.training.designs
-        return {
-            "occurrence": OccurrencePart.of(*designs["occurrence"]),
-            "intensity": IntensityPart.of(*designs["intensity"]),
-        }
+        return parts_of(self.training.designs)
 
     def setting(self, class_covariates: np.ndarray, links: Links) -> Setting:
         network = self.training.network

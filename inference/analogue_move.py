@@ -16,7 +16,7 @@ from analogue_precip.models.design import Values
 from analogue_precip.models.offsets import DayOffsets
 
 _STEP_SIZES = (1.5, 0), (0, 1.5), (0.7, 0), (1.5, 0.7)  # logits of the bandwidth and the strength
-_SOLVER_TOLERANCE = 1e-5
+_TOLERANCE = 1e-5
 
 
 def move_analogues(key: Array, part: Part, values: Values, evidence: OffsetEvidence) -> Values:
@@ -37,13 +37,10 @@ def move_analogues(key: Array, part: Part, values: Values, evidence: OffsetEvide
     def target(position: Vector) -> tuple[Array, Values]:
         moved = space.constrain(position)
         prior, guide = DayOffsets(design, values | moved), weakened(values | moved)
-        offset = (
-            centre + bicgstab(guide.less_analogues, innovations, start, tol=_SOLVER_TOLERANCE)[0]
-        )
+        offset = centre + bicgstab(guide.less_analogues, innovations, start, tol=_TOLERANCE)[0]
         log_prior = prior.log_prob(offset) + space.log_prior(moved)
         log_jacobian = space.log_jacobian(position) - guide.log_determinant
-        return evidence.log_likelihood(offset) + log_prior + log_jacobian, moved | {
-            "day_offset": offset
-        }
+        log_posterior = evidence.log_likelihood(offset) + log_prior
+        return log_posterior + log_jacobian, moved | {"day_offset": offset}
 
     return values | walk(key, target, space.position, jnp.array(_STEP_SIZES))

@@ -40,8 +40,7 @@ def offset_move(part: Part, values: Values, evidence: OffsetEvidence) -> tuple[T
         offset = anchor + after.series(place)
         log_prior = prior.log_prob(offset) + space.log_prior(moved)
         log_jacobian = jnp.log(after.sd).sum() + space.log_jacobian(position)
-        return evidence.log_likelihood(offset) + log_prior + log_jacobian, moved | {
-            "day_offset": offset
-        }
+        log_posterior = evidence.log_likelihood(offset) + log_prior
+        return log_posterior + log_jacobian, moved | {"day_offset": offset}
 
     return target, space.position

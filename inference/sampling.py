@@ -19,6 +19,7 @@ from analogue_precip.inference.intensity import IntensityPart
 from analogue_precip.inference.occurrence import OccurrencePart
 from analogue_precip.inference.tuning import Adaptation
 from analogue_precip.inference.warm_start import disperse, warm_start
+from analogue_precip.models.design import Design, Readings
 
 Arrays = dict[str, np.ndarray]
 
@@ -97,6 +98,15 @@ def _keys(schedule: Schedule, part: Any, chains: list[int], stride: int, use: in
     """A function of the place in the run alone, so that a resumed run repeats an unbroken one."""
     place = [schedule.seed, int(isinstance(part, IntensityPart)), stride, use]
     return np.array([np.random.SeedSequence([*place, i]).generate_state(2) for i in chains])
+
+
+def parts_of(
+    designs: dict[str, tuple[Design, Readings]],
+) -> dict[str, OccurrencePart | IntensityPart]:
+    return {
+        "occurrence": OccurrencePart.of(*designs["occurrence"]),
+        "intensity": IntensityPart.of(*designs["intensity"]),
+    }
 
 
 def start(part: OccurrencePart | IntensityPart, schedule: Schedule) -> Trace:

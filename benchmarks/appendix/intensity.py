@@ -137,7 +137,11 @@ class IntensitySampler:
 
     def _class_coefficients(self) -> None:
         def log_likelihood(trial: Values) -> float:
-            return np.take_along_axis(self._log_chances(trial), trial["label"][:, None], 1).sum()
+            labels = np.take_along_axis(self._log_chances(trial), trial["label"][:, None], 1)
+            # What turns the walk's independent priors into contrasts from a common class.
+            alpha = trial["class_coefficients"] / self.mean.priors.class_sd
+            coupling = (alpha.sum(0) ** 2).sum() / (len(alpha) + 1) - (alpha**2).sum() / 2
+            return labels.sum() + coupling
 
         current = log_likelihood(self.values)
         for index in np.ndindex(self.values["class_coefficients"].shape):
