@@ -18,16 +18,13 @@ from numpyro.infer.util import potential_energy
 
 from analogue_precip.inference import newton
 from analogue_precip.inference.analogue_move import move_analogues
-from analogue_precip.inference.day_offsets import (
-    OffsetEvidence,
-    draw_day_coefficients,
-    draw_day_offsets,
-)
+from analogue_precip.inference.day_offsets import OffsetEvidence, draw_day_offsets, regress_offsets
 from analogue_precip.inference.moves import Target, moves_of
 from analogue_precip.inference.offset_move import offset_move
 from analogue_precip.inference.part import Part, Unconstrained
 from analogue_precip.inference.tuning import NUDGE, Adaptation, Tuning, Vector
 from analogue_precip.models.design import Values
+from analogue_precip.models.offsets import DayOffsets
 
 STRIDE = 10  # iterations in one compiled call
 
@@ -67,7 +64,8 @@ def _step_days(
         keys, now = jax.random.split(rng_key, 3), gibbs_sites | hmc_sites
         gaussian = part.offset_evidence(keys[0], now, evidence)
         now["day_offset"] = draw_day_offsets(keys[1], part.design, now, gaussian)
-        now["day_coefficients"] = draw_day_coefficients(keys[2], part.design, now)
+        prior = DayOffsets(part.design, now)
+        _, now["day_coefficients"] = regress_offsets(keys[2], prior, now["day_offset"])
         return {name: now[name] for name in gibbs_sites}
 
     nuts = NUTS(

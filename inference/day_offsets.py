@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
 from jax.scipy.sparse.linalg import cg
 from jaxtyping import Array
 
-from analogue_precip.inference.gaussian import draw_canonical
 from analogue_precip.models.design import Design, Values
 from analogue_precip.models.offsets import DayOffsets, Series, persist
 
@@ -76,9 +76,19 @@ def draw_day_offsets(
     return offset_mode(prior, OffsetEvidence(precision, shift), _SOLVER_TOLERANCE)
 
 
-def draw_day_coefficients(key: Array, design: Design, values: Values) -> Array:
-    """Their spread hangs on the analogues' strength, a funnel that NUTS would crawl through."""
-    columns = jnp.vstack([values["day_offset"], design.day_covariates.T])
-    white = jax.lax.map(DayOffsets(design, values).whiten, columns)
-    prior = jnp.eye(len(white) - 1) / design.priors.coefficient_sd**2
-    return draw_canonical(key, white[1:] @ white[1:].T + prior, white[1:] @ white[0])
+def regress_offsets(key: Array, prior: DayOffsets, offset: Series) -> tuple[Array, Array]:
+    """The offsets' log density with the day coefficients integrated out, and a draw of those.
+
+    Their spread hangs on the analogues' strength, a funnel that other kernels would crawl through.
+    The density omits the terms that the analogues' parameters leave alone.
+    """
+    design = prior.design
+    white = jax.vmap(prior.whiten)(jnp.vstack([offset, design.day_covariates.T]))
+    response, columns = white[0], white[1:]
+    ridge = jnp.eye(len(columns)) / design.priors.coefficient_sd**2
+    factor = jnp.linalg.cholesky(columns @ columns.T + ridge)
+    explained = solve_triangular(factor, columns @ response, lower=True)
+    misfit = (response @ response - explained @ explained) / 2
+    log_density = prior.log_determinant - jnp.log(jnp.diag(factor)).sum() - misfit
+    noisy = explained + jax.random.normal(key, explained.shape)
+    return log_density, solve_triangular(factor, noisy, lower=True, trans=1)

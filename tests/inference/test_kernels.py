@@ -149,6 +149,26 @@ def test_day_offsets_follow_the_dense_conditional(tiny_design):
     np.testing.assert_allclose(white.T @ white / 4000, np.eye(design.days), atol=0.08)
 
 
+def test_the_day_coefficients_are_integrated_out_and_drawn(tiny_design):
+    design = tiny_design(True)
+    covariates, offset = design.day_covariates, np.random.default_rng(0).normal(1, 1, design.days)
+    spread, keys, gaps = design.priors.coefficient_sd**2, jax.random.split(KEY, 4000), []
+    for strength, bandwidth in [(0.1, 0.5), (0.6, 0.2), (0.95, 0.3)]:
+        analogues = {"analogue_strength": strength, "analogue_bandwidth": bandwidth}
+        prior = DayOffsets(design, analogues | {"offset_variance": 0.5, "persistence": 0.4})
+        regress = jax.vmap(day_offsets.regress_offsets, (0, None, None))
+        log_density, draws = regress(keys, prior, offset)
+
+        root = jax.vmap(prior.whiten, out_axes=1)(np.eye(design.days))
+        marginal = np.linalg.inv(root.T @ root) + spread * covariates @ covariates.T
+        gaps.append(log_density[0] - stats.multivariate_normal(cov=marginal).logpdf(offset))
+        gain = spread * np.linalg.solve(marginal, covariates).T
+        np.testing.assert_allclose(draws.mean(0), gain @ offset, atol=0.03)
+        expected = spread * (np.eye(2) - gain @ covariates)
+        np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.02)
+    assert np.ptp(gaps) < 0.02
+
+
 def test_relabelling_changes_no_day():
     rng = np.random.default_rng(0)
     draws = {
