@@ -80,7 +80,8 @@ def statistics(design, values):
         summaries["variance_fit"] = jnp.log(
             values["day_variance"] / values["scale"][values["label"]]
         ).var()
-    return summaries | {name: value.ravel()[:3] for name, value in values.items()}
+    constant = ("label", "class_coefficients") if design.classes == 1 else ()
+    return summaries | {name: x.ravel()[:3] for name, x in values.items() if name not in constant}
 
 
 def largest_drift(before, after):
@@ -142,10 +143,18 @@ def sampler_drift(design, model, observe):
     return lambda factor: largest_drift(*run((keys, prior), factor))
 
 
-@pytest.mark.parametrize("every_term", [True, False])
-@pytest.mark.parametrize("part", ["occurrence", "intensity"])
-def test_the_sampler_keeps_the_joint_distribution(tiny_design, part, every_term):
-    design = tiny_design(every_term, classes=1 if part == "occurrence" else 2)
+@pytest.mark.parametrize(
+    ("part", "every_term", "classes"),
+    [
+        ("occurrence", True, 1),
+        ("occurrence", False, 1),
+        ("intensity", True, 1),
+        ("intensity", True, 2),
+        ("intensity", False, 2),
+    ],
+)
+def test_the_sampler_keeps_the_joint_distribution(tiny_design, part, every_term, classes):
+    design = tiny_design(every_term, classes)
     case = occurrence_case(design) if part == "occurrence" else intensity_case(design, every_term)
     drift_with = sampler_drift(design, *case)
     drift, where = drift_with(1.0)

@@ -103,9 +103,10 @@ def test_skill_is_a_share_of_climatologys_score(results, ax):
 
 
 def test_a_trace_shows_the_named_element(results, ax):
-    plots.traces(results.fit, ["intensity_scale[2]"], axes=ax)
+    plots.traces(results.fit, ["occurrence_day_coefficients[intercept]"], axes=ax)
     chains = [line.get_ydata() for line in ax.lines]
-    np.testing.assert_allclose(chains, results.fit.posterior.intensity_scale.sel({"class": 2}))
+    coefficients = results.fit.posterior.occurrence_day_coefficients
+    np.testing.assert_allclose(chains, coefficients.loc[:, :, "intercept"])
 
 
 def test_a_wrong_choice_lists_the_right_ones(results, ax):
