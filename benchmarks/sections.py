@@ -14,8 +14,9 @@ from plain_nuts import run_nuts
 
 Figures = dict[str, Any]
 
-# CPU seconds of sampling, for each part.
-PACKAGE_SECONDS, APPENDIX_SECONDS, GROWTH_SECONDS = 90, 400, 4
+# CPU seconds of sampling, for each part. An ESS from a few hundred iterations is mostly noise.
+PACKAGE_SECONDS = {"occurrence": 90, "intensity": 400}
+APPENDIX_SECONDS, GROWTH_SECONDS = 400, 4
 SMALL_SECONDS = {"package": 8, "appendix": 30, "nuts": 12}
 NUTS_WARMUP, PREDICTIVE_DRAWS = 150, 200
 MORE_GAUGES = (500, 1500)
@@ -46,7 +47,7 @@ class Benchmark:
         figures = {"days": rain.shape[0], "gauges": rain.shape[1], "wet_share": wet_share}
         for name, part in self.problem.parts.items():
             compile_seconds = compile_package(part)
-            package = run_package(part, self.effort * PACKAGE_SECONDS)
+            package = run_package(part, self.effort * PACKAGE_SECONDS[name])
             appendix = run_appendix(part, package.last_state, self.effort * APPENDIX_SECONDS)
             ours, theirs = package.figures(), appendix.figures()
             speedup = ours["ess_per_second"] / theirs["ess_per_second"]
