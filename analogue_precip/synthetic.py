@@ -55,10 +55,11 @@ draws = 100
 
 [model]
 nugget = false
+priors = { smoothness = [0, 1] }
 
 [sampler]
 chains = 2
-warmup = 150
+warmup = 250
 r_hat = 1.05
 ess = 100
 max_samples = 1000
