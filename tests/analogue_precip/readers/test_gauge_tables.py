@@ -45,7 +45,7 @@ def missing_as(code):
 
 UNTIDY = {
     "clean": lambda text: text,
-    "gzipped": lambda text: gzip.compress(text.encode()),
+    "gzipped": lambda text: gzip.compress(text.encode(), mtime=0),
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "utf-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
@@ -119,7 +119,7 @@ def test_what_is_set_aside_or_assumed_is_said(write, content, warning):
         ("station,date,a,b\nA,2001-01-01,1,2\n", "which column is the precipitation"),
         ("Rain in inches\n" + WIDE, "units"),
         (LONG.replace("precipitation", "rain (1/100 in)"), "units"),
-        (gzip.compress(WIDE.encode())[:-12], "cut short"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-12], "cut short"),
         (b"PK\x03\x04 and no more", "xlsx"),
     ],
 )
