@@ -35,7 +35,7 @@ def _lasting(lasting: LastingModes, gauges: int) -> LastingModes:
     real = len(lasting.vectors)
     vectors[real:] = vectors[:real].mean(0)  # so that the network's mean stays what it is
     elevation = None if lasting.elevation is None else _grow(lasting.elevation, gauges)
-    return LastingModes(*jax.device_put((vectors, _grow(lasting.variances, gauges), elevation)))
+    return LastingModes(vectors, _grow(lasting.variances, gauges), elevation)  # type: ignore[arg-type]
 
 
 def pad(design: Design, readings: Readings) -> tuple[Design, Readings]:
@@ -58,7 +58,7 @@ def pad(design: Design, readings: Readings) -> tuple[Design, Readings]:
         _grow(bound, days, gauges, fill=fill).astype(np.float32)
         for bound, fill in zip(readings, (-np.inf, np.inf), strict=True)
     )
-    return jax.device_put((replace(design, **arrays), Readings(*bounds)))  # type: ignore[arg-type]
+    return replace(design, **arrays), Readings(*bounds)  # type: ignore[arg-type]
 
 
 def trim(values: dict[str, Any], days: int, gauges: int) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from analogue_precip.models.design import Design, Readings
 Arrays = dict[str, np.ndarray]
 Part = ConditionalPart | JointMoves
 
-_STRIDES_PER_ROUND, _SHARED_STRIDES = 5, 4
+_STRIDES_PER_ROUND = 5
 _TRACING = threading.Lock()  # NumPyro keeps its handlers in one stack for all threads
 
 
@@ -58,7 +58,7 @@ class Schedule:
 
     def shared_strides(self, part: Part) -> int:
         """One chain of a conditional part climbs to the posterior, and all go on from there."""
-        return isinstance(part, ConditionalPart) * min(_SHARED_STRIDES, self.warmup_strides - 1)
+        return isinstance(part, ConditionalPart) * 2 * self.warmup_strides // 3
 
     def adaptation(self, stride: int) -> Adaptation:
         """Curvature is measured often at first. The last fifth of warm-up only settles steps."""

@@ -69,15 +69,20 @@ class View(Protocol):
 
 
 @dataclass(frozen=True)
-class _SparseView:
+class SparseView:
     """Fields are kept by site, as the kernels want them."""
 
     model: Model
     neighbours: Neighbours
     lower: BySite
     upper: BySite
+    mean: Callable[[Values], BySite] | None = None  # spares transposing the model's at each step
 
     sites: ClassVar[tuple[str, ...]]
+
+    @property
+    def read(self) -> Array:
+        return jnp.isfinite(self.lower) | jnp.isfinite(self.upper)
 
     def _run(self, values: Values) -> Sites:
         return run(self.model, values | {"field": jnp.zeros(self.lower.shape[::-1])})
@@ -87,6 +92,8 @@ class _SparseView:
         process = bare(self._run(values | state)["field"]["fn"])
         if "weights" in state:
             process.regressions = Regressions(self.neighbours, state["weights"], state["sd"])
+        if self.mean is not None:
+            return process, self.mean(values | state)
         return process, self.neighbours.by_site(single(process.loc))
 
     def _swept(self, key: Array, process: SparseField, mean: BySite, field: BySite) -> BySite:
@@ -101,7 +108,7 @@ class _SparseView:
         return {name: state[name] for name in self.sites} | {"field": self.neighbours.by_day(field)}
 
 
-class SignsView(_SparseView):
+class SignsView(SparseView):
     sites = ("field",)
 
     def start(self, key: Array, values: Values) -> Values:
@@ -119,12 +126,8 @@ class SignsView(_SparseView):
         return {"field": signs.to_uniforms(key, process.regressions, mean, side, field)}
 
 
-class AmountsView(_SparseView):
+class AmountsView(SparseView):
     sites = ("day_offset", "day_variance", "field")
-
-    @property
-    def _read(self) -> Array:
-        return jnp.isfinite(self.lower) | jnp.isfinite(self.upper)
 
     def _days(self, offset: Array | float) -> Values:
         ones = jnp.ones(self.lower.shape[1])
@@ -145,10 +148,10 @@ class AmountsView(_SparseView):
 
     def release(self, values: Values, place: Values) -> tuple[Array, Values]:
         process, mean = self.process(values, self._days(0.0))
-        responses = Responses.of(process.regressions, mean, self._read, place["field"])
+        responses = Responses.of(process.regressions, mean, self.read, place["field"])
         log_days, offset, variance = responses.days_at(self._priors(values), place["days"])
         free = mean + single(offset) + responses.noise(offset, variance)
-        field = jnp.where(self._read, place["field"], free)
+        field = jnp.where(self.read, place["field"], free)
         state = {"day_offset": offset, "day_variance": variance, "field": field}
         return log_days.sum() - responses.log_volume, state | _factor(process)
 
@@ -158,8 +161,8 @@ class AmountsView(_SparseView):
         process, mean = self.process(values, state | {"day_offset": 0 * offset})
         field = self._swept(sweep_key, process, mean + single(offset), state["field"])
         white = process.regressions.whiten((field - mean - single(offset)) / single(process.scale))
-        held = jnp.where(self._read, field, white)
-        responses = Responses.of(process.regressions, mean, self._read, held)
+        held = jnp.where(self.read, field, white)
+        responses = Responses.of(process.regressions, mean, self.read, held)
         days = responses.places_of(key, self._priors(values), offset, variance)
         return {"field": held, "days": days}
 

@@ -90,6 +90,11 @@ class Regressions(NamedTuple):
     weights: Float[Array, "site neighbour"]
     sd: Float[Array, "site 1"]
 
+    @property
+    def factor(self) -> Float[Array, "site group"]:
+        """What each member of a site's group adds to its innovation."""
+        return jnp.pad(-self.weights, [(0, 0), (0, 1)], constant_values=1) / self.sd
+
     def pull(self, site: Array, values: BySite) -> Float[Array, "day"]:
         """What its neighbours expect of one site."""
         cited = rows_of(values, rows_of(self.neighbours.groups, site)[:-1])

@@ -6,10 +6,12 @@ more than the readings.
 """
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float
 
@@ -22,6 +24,8 @@ Places = Float[Array, "2 day"]
 DayPriors = Callable[[Series], tuple[dist.Distribution, dist.InverseGamma]]  # given the offsets
 
 _PROPOSALS, _WIDENING = 3, 1.15
+_PAIRS = list(combinations_with_replacement(range(3), 2))
+_PLACES = np.array([[_PAIRS.index((min(i, j), max(i, j))) for j in range(3)] for i in range(3)])
 
 
 @jax.custom_vjp
@@ -41,9 +45,10 @@ def _forward(regressions: Regressions, mean: BySite, read: BySite, held: BySite)
     terms, white = recurse(regressions, respond, shape, sd, mean, read, held)
 
     def add(total: Array, own: Array) -> tuple[Array, None]:
-        return total + own[:, None] * own, None
+        return total + jnp.stack([own[i] * own[j] for i, j in _PAIRS]), None
 
-    products = jax.lax.scan(add, jnp.zeros((3, *shape[1:]), jnp.float32), white)[0]
+    sums = jax.lax.scan(add, jnp.zeros((len(_PAIRS), shape[2]), jnp.float32), white)[0]
+    products = sums[_PLACES]
     return (products, terms), (regressions, terms, white, read, held)
 
 

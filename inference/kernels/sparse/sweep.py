@@ -16,7 +16,7 @@ def sweep(
 ) -> BySite:
     """A gauge's value enters its own innovation, and those of the gauges that cite it."""
     neighbours, (sites, days) = regressions.neighbours, noise.shape
-    factor = jnp.pad(-regressions.weights, [(0, 0), (0, 1)], constant_values=1) / regressions.sd
+    factor = regressions.factor
     entries = jnp.pad(single(factor).ravel()[neighbours.citations], (0, _CHUNK))
     citing = jnp.pad(neighbours.citations // factor.shape[1], (0, _CHUNK))
 

@@ -30,7 +30,7 @@ def drawn(design, model):
 def test_slopes_agree_with_finite_differences(conditional_design, model):
     design = conditional_design(days=30, gauges=20)
     values, readings = drawn(design, model)
-    view = ConditionalPart(design, readings, model is intensity).view()
+    view = ConditionalPart.unpadded(design, readings, amounts=model is intensity).view()
     place = view.start(jax.random.key(0), values)
     density = jax.jit(jax.value_and_grad(lambda some: view.release(values | some, place)[0]))
     names = ["range_km", "smoothness", "nugget", "site_coefficients", "day_coefficients"]
