@@ -64,7 +64,8 @@ class Schedule:
         """Curvature is measured often at first. The last fifth of warm-up only settles steps."""
         warmup = self.warmup_strides
         measure = stride < min(4, max(warmup, 1)) or (stride < 0.8 * warmup and stride % 3 == 0)
-        return Adaptation((stride < warmup) * 0.8 / (1 + stride) ** 0.6, measure)
+        rate = (stride < warmup) * 0.8 / (1 + stride) ** 0.6
+        return Adaptation(rate, measure, early=stride < min(4, warmup // 3))
 
     def groups(self) -> list[tuple[Any, list[int]]]:
         """Which chains run together, and on which device."""

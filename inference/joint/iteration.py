@@ -84,8 +84,10 @@ def _step_days(
             rng_key=key,
         )
     )
+    # Until the classes fit their days, one may lose all its weight, and it would not come back.
+    position = jnp.where(adaptation.early, space.position, run.z)
     return (
-        values | space.constrain(run.z),
+        values | space.constrain(position),
         tuning.with_acceptance(run.accept_prob - _NUTS_ACCEPTANCE, adaptation, _LONGEST_NUTS_STEP),
         {"diverging": run.diverging, "n_steps": run.num_steps, "acceptance_rate": run.accept_prob},
     )

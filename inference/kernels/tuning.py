@@ -16,10 +16,11 @@ _MEMORY = 0.6
 
 
 class Adaptation(NamedTuple):
-    """What an iteration learns. With neither, it keeps the posterior."""
+    """What an iteration learns. With none set, it keeps the posterior."""
 
     rate: float | Array = 0.0  # of the step sizes
     measure: bool | Array = False  # the curvatures
+    early: bool | Array = False  # the chain may still be far from the posterior
 
 
 class Tuning(NamedTuple):
