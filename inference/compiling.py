@@ -17,20 +17,24 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_copy_insertion_use_region_analysis": True,  # or a sweep copies its field at each gauge
 }
+# The older emitters take half as long, and their code runs about a fifth slower.
+_HASTY_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
 
 @cache
-def _options() -> dict:
+def _known(*options: tuple[str, object]) -> dict:
     """None of them where the compiler does not know them: they change only the speed."""
     try:
-        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS).lower().compile()
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
     except jax.errors.JaxRuntimeError:
         return {}
-    return _CPU_OPTIONS
+    return dict(options)
 
 
-def jit(function: Callable) -> jax.stages.Wrapped:
-    return jax.jit(function, compiler_options=_options())
+def jit(function: Callable, *, hasty: bool = False) -> jax.stages.Wrapped:
+    """`hasty` suits a program that takes longer to compile than to run."""
+    options = _known(*_CPU_OPTIONS.items()) | (_known(*_HASTY_OPTIONS.items()) if hasty else {})
+    return jax.jit(function, compiler_options=options)
 
 
 def release_memory() -> None:

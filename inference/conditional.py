@@ -33,6 +33,10 @@ from analogue_precip.models.priors import intensity_priors, occurrence_priors
 _MOST_LEAPS = 12
 
 
+def _blanks(priors: dict[str, Distribution]) -> Values:
+    return {name: jnp.zeros(prior.event_shape) for name, prior in priors.items()}
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ConditionalPart:
@@ -185,7 +189,9 @@ class ConditionalPart:
                 guesses[name] = np.clip(
                     guesses[name], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high
                 )
-        shapes = {name: prior.event_shape for name, prior in self.priors().items()}
+        # Traced, since making a distribution eagerly compiles a dozen little programs.
+        blanks = jax.eval_shape(lambda part: _blanks(part.priors()), self)
+        shapes = {name: blank.shape for name, blank in blanks.items()}
         if self.design.lasting is not None:
             shapes["lasting_modes"] = (lower.shape[1],)
         return {

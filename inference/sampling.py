@@ -26,7 +26,7 @@ from analogue_precip.models.design import Design, Readings
 Arrays = dict[str, np.ndarray]
 Part = ConditionalPart | JointMoves
 
-_STRIDES_PER_ROUND = 5
+_STRIDES_PER_ROUND, _FEW_READINGS = 5, 50_000
 _TRACING = threading.Lock()  # NumPyro keeps its handlers in one stack for all threads
 
 
@@ -84,7 +84,7 @@ def _concatenate(trees: list[Any], axis: int) -> Any:
 
 
 @cache
-def _over_chains(function: Callable, alone: bool) -> Callable:
+def _over_chains(function: Callable, alone: bool, hasty: bool) -> Callable:
     """`function(key, part, state, ...)` for a group of chains. Batching one would only slow it."""
 
     def mapped(keys: Array, part: Any, states: Any, *shared: Any) -> Any:
@@ -95,7 +95,7 @@ def _over_chains(function: Callable, alone: bool) -> Callable:
             result = function(keys[0], part, jax.tree.map(lambda x: x[0], states), *shared)
             return jax.tree.map(lambda x: x[None], result)
 
-    return compiling.jit(mapped)
+    return compiling.jit(mapped, hasty=hasty)
 
 
 def _begin(key: Array, part: Any, values: dict) -> State:
@@ -119,7 +119,8 @@ def parts_of(designs: dict[str, tuple[Design, Readings]]) -> dict[str, Part]:
 
 
 def start(part: Part, schedule: Schedule) -> Trace:
-    values, begin = jax.tree.map(lambda x: x[None], part.rough_values()), _over_chains(_begin, True)
+    values = jax.tree.map(lambda x: x[None], part.rough_values())
+    begin = _over_chains(_begin, alone=True, hasty=True)
     states = [begin(_keys(schedule, part, [i], 0, 0), part, values) for i in range(schedule.chains)]
     return Trace(0, jax.device_get(_concatenate(states, 0)), {}, {}, {}, np.empty(0, int))
 
@@ -133,7 +134,8 @@ def _run_group(
     device: Any,
     chains: list[int],
 ) -> tuple[State, Arrays, Arrays, Arrays]:
-    advance = _over_chains(chain.advance, len(chains) == 1)
+    small = isinstance(part, ConditionalPart) and part.readings.lower.size <= _FEW_READINGS
+    advance = _over_chains(chain.advance, alone=len(chains) == 1, hasty=small)
     part, states = jax.device_put((part, jax.tree.map(lambda x: x[chains], trace.states)), device)
     warmup, draws, diagnostics, kept = schedule.warmup_strides, [], [], []
     for stride in range(trace.strides, until):
@@ -217,7 +219,8 @@ def extend(
         }:
             # The matrices are small: threads do more good across chains than inside LAPACK.
             with threadpool_limits(1):
-                running = {name: submit(name, end) for name, end in ends.items()}
+                dearest_first = sorted(ends, key=lambda name: not parts[name].amounts)
+                running = {name: submit(name, ends[name]) for name in dearest_first}
                 traces = traces | {name: gathered(name, ends[name], running[name]) for name in ends}
             compiling.release_memory()
             yield traces

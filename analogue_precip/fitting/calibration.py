@@ -1,5 +1,7 @@
 """What is learned by drawing the training days again, once the process is fitted."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import jax
 import numpy as np
 import xarray as xr
@@ -11,12 +13,11 @@ from analogue_precip.fitting.posterior import state_values
 from analogue_precip.fitting.training import Training
 from analogue_precip.inference.predictive.series import Blocks, Sample
 from analogue_precip.models.margins import SCORES
-from analogue_precip.models.wetness import probit
 
 _FACTOR_DRAWS = 40
 _FACTOR_BOUNDS = 2 / 3, 3 / 2  # a larger error is a misfit that the evaluation should show
 _LINK_DAYS, _THRESHOLD_DAYS, _MOST_DRAWS = 200_000, 40_000, 200
-_FEWEST_DAYS_BEYOND = 30
+_FEWEST_DAYS_BEYOND, _THREADS = 30, 2
 
 
 @jax.tree_util.register_static
@@ -39,10 +40,15 @@ class Redraws:
 
     def __call__(self, scale: object, draws: int, threshold: float = 0.0) -> Blocks:
         layout = self._layout._replace(threshold=np.float64(threshold))
-        for draw in range(draws):
+
+        def blocks_of(draw: int) -> list[tuple[slice, np.ndarray]]:
             states = tuple(state_values(self._kept, part, draw) for part in PARTS)
             sample = Sample.of(layout, states, self._seed, draw)
-            yield from self.training.series(sample, scale, *self._weather, 0)
+            return list(self.training.series(sample, scale, *self._weather, 0))
+
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for blocks in pool.map(blocks_of, range(draws)):
+                yield from blocks
 
     def covering(self, days: int) -> int:
         """How many draws hold so many days, or as many readings as 200 gauges would have."""
@@ -71,11 +77,13 @@ def wet_threshold(redraws: Redraws) -> float:
     Yesterday's rain feeds back, so the quantile is found by the secant method.
     """
     seen, draws = redraws.training.seen, redraws.covering(_THRESHOLD_DAYS)
+    share = seen.wet_share
 
     def excess(threshold: float) -> float:
         blocks = redraws(_UNSCALED, draws, threshold)
         wet = sum(np.count_nonzero(field[seen.present[days]]) for days, field in blocks)
-        return float(probit(wet / draws / seen.present.sum()) - probit(seen.wet_share))
+        drawn, read = ndtri(0.01 + 0.98 * np.array([wet / draws / seen.present.sum(), share]))
+        return float(drawn - read)
 
     first = excess(0.0)
     slope = (first - excess(first)) / first if first else 1.0
