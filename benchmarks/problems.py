@@ -58,15 +58,17 @@ class Problem:
         weights = AnalogueWeights(links, len(self.training.days))
         return Setting(network.distance, basis, np.asarray(class_covariates), weights)
 
-    def redrawn(self, seed: int) -> Self:
+    def redrawn(self, seed: int, *, basis_from_prior: bool = False) -> Self:
         """New synthetic rain at the same gauges, under the same atmosphere."""
-        training = self.training
+        training, rng = self.training, np.random.default_rng(seed)
         covariates = np.column_stack(list(training.drivers.of_class.values()))
-        truth = draw_training_days(
-            self.setting(covariates, training.library.links),
-            true_parameters(training.model.classes, covariates.shape[1]),
-            np.random.default_rng(seed),
-        )
+        parameters = true_parameters(training.model.classes, covariates.shape[1])
+        if basis_from_prior:
+            shape, scale = training.model.priors.variance
+            for values in parameters.values():
+                values["basis_variance"] = np.asarray(scale / rng.gamma(shape))
+        setting = self.setting(covariates, training.library.links)
+        truth = draw_training_days(setting, parameters, rng)
         gauges = training.gauges.copy(data=rain_of(truth))
         return replace(self, training=replace(training, gauges=gauges), truth=truth)
 

@@ -1,6 +1,8 @@
 """Two simulation studies, on synthetic data whose truth is known.
 
-Recovery: how often the 90% intervals hold the true parameters, over repeated data sets.
+Recovery: how often the 90% intervals hold the true parameters, over repeated data sets. Twenty
+gauges say little of the basis variances, and intervals that the prior decides can hold only truths
+that the prior expects. So these two are drawn from it, unless `--fixed-basis` is given.
 Gain: what the analogue prior and the Student-t mixture add to forecasts of new days.
 """
 
@@ -23,7 +25,7 @@ REDUCED = {
     "independent prior": FULL | {"analogue_prior": False},
     "one Gaussian process": FULL | {"classes": 1, "priors": {"degrees_of_freedom": (500, 501)}},
 }
-SAMPLER = ap.SamplerSettings(chains=1, warmup=150, samples=400)
+SAMPLER = ap.SamplerSettings(chains=2, warmup=150, r_hat=1.05, ess=100, max_samples=1500)
 TAIL = 0.99
 
 
@@ -76,14 +78,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=20)
     parser.add_argument("--compared", type=int, default=5, help="data sets for the gain")
+    parser.add_argument("--fixed-basis", action="store_true")
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", ap.AnalogueWarning)  # one short chain misses the targets
+    warnings.simplefilter("ignore", ap.AnalogueWarning)  # each fit's verdict is printed
 
     first = synthetic(GAUGES, DAYS, ap.ModelSettings(**FULL), NEW_DAYS)
     intervals, gains = [], []
     for seed in range(arguments.data_sets):
-        problem = first.redrawn(seed)
+        problem = first.redrawn(seed, basis_from_prior=not arguments.fixed_basis)
         full = fitted(problem, FULL)
+        print(seed, full.posterior.sizes["draw"], "draws:", full.convergence(), flush=True)
         intervals += recovery(problem, full)
         if seed < arguments.compared:
             fits = {name: fitted(problem, model) for name, model in REDUCED.items()}
@@ -94,7 +98,9 @@ def main() -> None:
     table = pd.DataFrame(intervals)
     print(table.groupby("parameter", sort=False).mean().round(2).to_string())
     print(f"Of {len(table)} intervals, {table.covered.mean():.1%} hold the truth.")
-    print(pd.concat(gains).groupby(level=0, sort=False).agg(["mean", "sem"]).round(3).to_string())
+    if gains:
+        by_model = pd.concat(gains).groupby(level=0, sort=False)
+        print(by_model.agg(["mean", "sem"]).round(3).to_string())
 
 
 if __name__ == "__main__":

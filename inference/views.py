@@ -129,16 +129,14 @@ class SignsView(SparseView):
 class AmountsView(SparseView):
     sites = ("day_offset", "day_variance", "field")
 
-    def _days(self, offset: Array | float) -> Values:
+    @property
+    def _plain_days(self) -> Values:
         ones = jnp.ones(self.lower.shape[1])
-        return {"day_offset": offset * ones, "day_variance": ones}
+        return {"day_offset": 0 * ones, "day_variance": ones}
 
     def _priors(self, values: Values) -> DayPriors:
-        def priors(offset: Array) -> Any:
-            sites = self._run(values | self._days(offset))
-            return sites["day_offset"]["fn"], bare(sites["day_variance"]["fn"])
-
-        return priors
+        sites = self._run(values | self._plain_days)
+        return sites["day_offset"]["fn"], bare(sites["day_variance"]["fn"])
 
     def start(self, key: Array, values: Values) -> Values:
         return {
@@ -147,7 +145,7 @@ class AmountsView(SparseView):
         }
 
     def release(self, values: Values, place: Values) -> tuple[Array, Values]:
-        process, mean = self.process(values, self._days(0.0))
+        process, mean = self.process(values, self._plain_days)
         responses = Responses.of(process.regressions, mean, self.read, place["field"])
         log_days, offset, variance = responses.days_at(self._priors(values), place["days"])
         free = mean + single(offset) + responses.noise(offset, variance)

@@ -7,7 +7,7 @@ import numpyro.distributions as dist
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from analogue_precip.models.conditional.days import offset_sd, variance_prior
+from analogue_precip.models.conditional.days import offset_prior, variance_prior
 from analogue_precip.models.conditional.field import SparseField, regress_on_neighbours
 from analogue_precip.models.design import Design, Readings, Values
 from analogue_precip.models.matern import correlation_matrix
@@ -36,9 +36,8 @@ def _conditional_process(design: Design, values: Values, shift: ArrayLike) -> Sp
     values |= sample_lasting(design, values)
     expected, covariates = expected_offset(design, values), design.conditional.spread_covariates
     with numpyro.plate("day", design.days):
-        offset = numpyro.sample("day_offset", dist.Normal(expected, offset_sd(values, covariates)))
-        prior = variance_prior(values, covariates, offset - expected)
-        variance = numpyro.sample("day_variance", prior)
+        offset = numpyro.sample("day_offset", offset_prior(values, covariates, expected))
+        variance = numpyro.sample("day_variance", variance_prior(values, covariates))
     regressions = regress_on_neighbours(
         design.conditional.neighbours,
         values["range_km"][0],

@@ -14,7 +14,8 @@ from analogue_precip.inference.sampling import Trace
 from analogue_precip.storage.files import atomic
 from analogue_precip.study.model import ModelSettings, SamplerSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+UNRELEASED_FORMAT = 2  # of fits too; its model has a term that is gone
 
 
 class CannotResume(InputError):
@@ -75,6 +76,8 @@ def load(path: Path, origin: Origin, parts: tuple[str, ...]) -> tuple[Origin, di
         raise CannotResume(f"{path}: is damaged, or is not a checkpoint. {cure}") from error
     if found is None:
         raise InputError(f"{path}: was written by a newer analogue-precip. Upgrade to resume it.")
+    if arrays["format_version"] == UNRELEASED_FORMAT:
+        raise CannotResume(f"{path}: has a format that no release wrote. {cure}")
     if not origin.matches(arrays):
         what = "settings" if found.inputs == origin.inputs else "inputs"
         raise CannotResume(

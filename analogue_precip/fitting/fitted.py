@@ -16,6 +16,7 @@ from analogue_precip.atmosphere.regrid import read_around
 from analogue_precip.coordinates.calendars import days_between
 from analogue_precip.coordinates.places import LocalPlane
 from analogue_precip.errors import InputError
+from analogue_precip.fitting.checkpoint import UNRELEASED_FORMAT
 from analogue_precip.fitting.convergence import Convergence, import_arviz, summarise, unmixed
 from analogue_precip.fitting.posterior import state_values
 from analogue_precip.fitting.training import Training
@@ -24,7 +25,7 @@ from analogue_precip.models.design import Design, Readings
 from analogue_precip.storage.files import write_netcdf
 from analogue_precip.study.model import ModelSettings, SamplerSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _WORTH_COMPRESSING = 10_000
 _HDF5_SIGNATURE = b"\x89HDF"
@@ -213,6 +214,8 @@ def load_fit(path: str | Path) -> Fit:
                 f"{path}: has format {attributes['format_version']}, newer than this version reads "
                 f"({FORMAT_VERSION}). Upgrade analogue-precip."
             )
+        if attributes["format_version"] == UNRELEASED_FORMAT:
+            raise InputError(f"{path}: has a format that no release wrote. Fit again.")
         with xr.open_datatree(path, engine="netcdf4") as tree:
             # `tree.load()` would skip a variable that shares its name with a group.
             return Fit(xr.DataTree.from_dict({k: x.load() for k, x in tree.to_dict().items()}))

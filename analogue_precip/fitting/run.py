@@ -33,6 +33,7 @@ from analogue_precip.study.file import Study
 from analogue_precip.study.model import ModelSettings, SamplerSettings
 
 _FIRST_CHECK, _GROWTH = 300, 1.15
+_QUICK_DRAWS, _QUICK_READINGS = (30, 100), 1e8
 _STATE_BYTES = 22e6
 _CHECKPOINT_SECONDS = 20
 _REAL_WEIGHT = 0.05
@@ -48,6 +49,11 @@ def _schedule(training: Training, sampler: SamplerSettings) -> Schedule:
     return Schedule(sampler.chains, sampler.warmup, sampler.seed, keep)
 
 
+def _quick_draws(training: Training) -> int:
+    """Fewer of a huge network, whose posterior is narrow and whose file holds few states."""
+    return int(np.clip(round(_QUICK_READINGS / training.gauges.size, -1), *_QUICK_DRAWS))
+
+
 def _rounds(
     training: Training, sampler: SamplerSettings, traces: dict[str, Trace] | None, bar: ProgressBar
 ) -> Iterator[Progress]:
@@ -55,8 +61,9 @@ def _rounds(
     schedule, parts = _schedule(training, sampler), sampling.parts_of(training.designs)
     bar.stage("Compiling")
     traces = traces or {name: sampling.start(part, schedule) for name, part in parts.items()}
-    lengths = dict.fromkeys(PARTS, sampler.samples or min(_FIRST_CHECK, sampler.max_samples))
-    expected = dict.fromkeys(PARTS, sampler.samples or min(3 * _FIRST_CHECK, sampler.max_samples))
+    fixed = sampler.samples or (_quick_draws(training) if sampler.quick else None)
+    lengths = dict.fromkeys(PARTS, fixed or min(_FIRST_CHECK, sampler.max_samples))
+    expected = dict.fromkeys(PARTS, fixed or min(3 * _FIRST_CHECK, sampler.max_samples))
     while True:
         yield traces, lengths
         for traces in sampling.extend(parts, schedule, traces, lengths, bar.compiled):  # noqa: B020
@@ -66,7 +73,7 @@ def _rounds(
             yield traces, lengths
         summary = summarise(posterior.global_draws(training, traces, lengths))
         bar.diagnose(summary, sampler)
-        if sampler.samples:
+        if fixed:
             return
         slow = unmixed(summary, sampler)
         behind = [part for part in PARTS if slow.str.startswith(part).any()]

@@ -44,7 +44,7 @@ _ANY_FREEDOM = 0.0, 60.0
 _JOINT: dict[str, Any] = {
     "priors": {"smoothness": (0.0, 2.0), "degrees_of_freedom": _ANY_FREEDOM, "variance": (1.0, 0.1)}
 }
-QUICK: dict[str, Any] = {"chains": 2, "warmup": 70, "samples": 100}
+QUICK: dict[str, Any] = {"chains": 2, "warmup": 70, "samples": None}
 _PRESETS = {"paper": _PAPER, "independent": _PAPER | {"analogue_prior": False}}
 
 
@@ -189,7 +189,7 @@ class SamplerSettings(Section):
         200,
         ge=1,
         le=10_000,
-        description="Posterior states kept for prediction, if 140 MB holds them.",
+        description="Posterior states kept for prediction, if about 20 MB hold them.",
     )
     seed: int = Field(0, ge=0, description="The same seed gives the same fit.")
 

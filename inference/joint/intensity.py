@@ -35,7 +35,7 @@ from analogue_precip.inference.numerics.gaussian import times_by_class
 from analogue_precip.models.conditional.days import variance_prior
 from analogue_precip.models.design import Design, Readings, Values
 from analogue_precip.models.intensity import class_log_odds, correlations
-from analogue_precip.models.mean import expected_offset, field_mean, sample_effects
+from analogue_precip.models.mean import field_mean, sample_effects
 from analogue_precip.models.priors import intensity_priors, sample_each
 
 # Values imputed at dry gauges would drown out so few readings. With more, they are cheaper to hold.
@@ -197,7 +197,6 @@ def day_log_likelihood(design: Design, readings: Readings, states: Iterable[dict
 @jax.jit
 def _day_log_likelihood(part: IntensityPart, values: Values) -> Float[Array, "day"]:
     if (given := part.design.conditional) is not None:
-        surprise = values["day_offset"] - expected_offset(part.design, values)
-        prior = variance_prior(values, given.spread_covariates, surprise)
+        prior = variance_prior(values, given.spread_covariates)
         values = values | {"scale": (prior.rate / prior.concentration)[:, None]}
     return jax.nn.logsumexp(part.log_joint(values, part.evidence(values)), 1)

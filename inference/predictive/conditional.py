@@ -89,8 +89,8 @@ def draw_amounts(
         mean, spread, around, follows, wet, normal, gamma, noise = today
         level, local = _recalled(layout, process, past, follows)
         spread = spread if layout.nearby is None else jnp.append(spread, level)
-        surprise = days.offset_sd(values, spread) * normal
-        sd = jnp.sqrt(days.variance_prior(values, spread, surprise).rate / gamma)
+        surprise = days.offset_prior(values, spread, 0.0).from_normal(normal)
+        sd = jnp.sqrt(days.variance_prior(values, spread).rate / gamma)
         mean += _remembered(values, level, memory.amount_terms(around, level)) + local
         field = mean + single(surprise) + single(sd) * noise
         return jnp.where(wet, field - layout.typical_amount, 0), field

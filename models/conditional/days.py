@@ -2,14 +2,18 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from analogue_precip.models.conditional.field import Neighbours
 from analogue_precip.models.conditional.memory import analogue_mean
 
 Series = Float[Array, "*day"]
+
+_MEAN_HYPOTENUSE = 1.354530806481  # E sqrt(1 + Z²)
 
 
 class Conditional(NamedTuple):
@@ -31,14 +35,50 @@ class Conditional(NamedTuple):
         return level
 
 
-def offset_sd(values: dict[str, Array], covariates: Float[Array, "*day covariate"]) -> Series:
-    return jnp.sqrt(values["offset_variance"] * jnp.exp(covariates @ values["offset_spread"]))
+class SkewedNormal(dist.Distribution):
+    """`loc + scale * (sinh(asinh(Z) + skew) less its mean)`, for a standard normal Z.
+
+    Both tails are normal ones, the upper wider by exp(2 skew) (Jones and Pewsey, 2009).
+    """
+
+    support = dist.constraints.real
+    pytree_data_fields = ("loc", "scale", "sinh")
+
+    def __init__(self, loc: ArrayLike, scale: Series, skew: Float[Array, ""]) -> None:
+        self.loc, self.scale, self.sinh = loc, scale, jnp.sinh(skew)
+        super().__init__(batch_shape=jnp.broadcast_shapes(jnp.shape(loc), jnp.shape(scale)))
+
+    def from_normal(self, normal: Array) -> Array:
+        bend = self.sinh * (jnp.sqrt(1 + normal**2) - _MEAN_HYPOTENUSE)
+        return self.loc + self.scale * (jnp.sqrt(1 + self.sinh**2) * normal + bend)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        return self.from_normal(jax.random.normal(key, sample_shape + self.batch_shape))
+
+    def log_prob(self, value: Array) -> Array:
+        bent = (value - self.loc) / self.scale + self.sinh * _MEAN_HYPOTENUSE
+        normal = jnp.sqrt(1 + self.sinh**2) * bent - self.sinh * jnp.sqrt(1 + bent**2)
+        slope_squared = (1 + normal**2) / (1 + bent**2) / self.scale**2
+        return (jnp.log(slope_squared / (2 * jnp.pi)) - normal**2) / 2
+
+    @property
+    def mean(self) -> Array:
+        return jnp.broadcast_to(self.loc, self.batch_shape)
+
+    @property
+    def variance(self) -> Array:
+        return self.scale**2 * (1 + (3 - _MEAN_HYPOTENUSE**2) * self.sinh**2)
+
+
+def offset_prior(
+    values: dict[str, Array], covariates: Float[Array, "*day covariate"], expected: ArrayLike
+) -> SkewedNormal:
+    variance = values["offset_variance"] * jnp.exp(covariates @ values["offset_spread"])
+    return SkewedNormal(expected, jnp.sqrt(variance), values["offset_skew"])
 
 
 def variance_prior(
-    values: dict[str, Array], covariates: Float[Array, "*day covariate"], surprise: Series
+    values: dict[str, Array], covariates: Float[Array, "*day covariate"]
 ) -> dist.InverseGamma:
-    """Of the day's variance, given by how much its offset passes what was expected."""
-    half = values["degrees_of_freedom"][0] / 2
-    stretch = covariates @ values["noise_spread"] + values["level_spread"] * surprise
+    half, stretch = values["degrees_of_freedom"][0] / 2, covariates @ values["noise_spread"]
     return dist.InverseGamma(half, half * values["scale"][0] * jnp.exp(stretch))

@@ -22,6 +22,7 @@ DAY_NAMES = {
         "yesterday_wet_share_by_today",
         "tomorrow_wet_share_by_today",
         "yesterday_amount_by_today",
+        "wet_share_probit_squared",
     ),
 }
 SPREAD_NAMES = ("yesterday_amount",)
@@ -77,10 +78,15 @@ def shares_around(
     return 2 * jnp.nan_to_num(jnp.vstack([around, today]), nan=0.5).T - 1
 
 
-def amount_terms(shares: Float[Array, "*day 3"], yesterday: Array) -> Float[Array, "*day 5"]:
-    """Other days count for more when today is widely wet, as it is in one long storm."""
+def amount_terms(shares: Float[Array, "*day 3"], yesterday: Array) -> Float[Array, "*day 6"]:
+    """Other days count for more when today is widely wet, as it is in one long storm.
+
+    The last term lets the level rise faster towards a wholly wet network than it falls towards a
+    dry one.
+    """
     around, today = shares[..., :2], shares[..., 2:]
-    return jnp.concatenate([around, around * today, yesterday[..., None] * today], -1)
+    bend = probit((1 + today) / 2) ** 2 / 4
+    return jnp.concatenate([around, around * today, yesterday[..., None] * today, bend], -1)
 
 
 def analogue_average(links: Links, residual: np.ndarray, bandwidth: float) -> np.ndarray:

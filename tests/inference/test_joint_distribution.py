@@ -199,7 +199,9 @@ def test_the_default_sampler_keeps_the_joint_distribution(conditional_design, mo
 
     def replicate(case):
         (first, second), values = jax.random.split(case[0]), case[1]
-        part = ConditionalPart.unpadded(design, observe(values["field"]), amounts=model is intensity)
+        part = ConditionalPart.unpadded(
+            design, observe(values["field"]), amounts=model is intensity
+        )
         view, values = part.view(), values | {"field": jnp.float32(values["field"])}
         daily = {name: values[name] for name in view.sites}
         place = view.redraw(

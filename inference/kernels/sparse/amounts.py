@@ -5,7 +5,6 @@ variance keep their places in an approximation of their posterior. So the parame
 more than the readings.
 """
 
-from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import NamedTuple, Self
 
@@ -21,7 +20,7 @@ from analogue_precip.models.conditional.field import BySite, Regressions
 
 Series = Float[Array, "day"]
 Places = Float[Array, "2 day"]
-DayPriors = Callable[[Series], tuple[dist.Distribution, dist.InverseGamma]]  # given the offsets
+DayPriors = tuple[dist.Distribution, dist.InverseGamma]  # of the offsets and the variances
 
 _PROPOSALS, _WIDENING = 3, 1.15
 _PAIRS = list(combinations_with_replacement(range(3), 2))
@@ -100,13 +99,11 @@ class Responses(NamedTuple):
         squares = jnp.maximum(x["aa"] - 2 * offset * x["ab"] + offset**2 * x["bb"], 0)
         return squares, x["ac"] - offset * x["bc"]
 
-    def _offset_guide(
-        self, prior: dist.Distribution, sharpness: Series, pull: Series | float = 0.0
-    ) -> tuple[Series, Series]:
+    def _offset_guide(self, prior: dist.Distribution, sharpness: Series) -> tuple[Series, Series]:
         x = self.products
         precision = sharpness**2 * x["bb"] + 1 / prior.variance
         shift = sharpness * (sharpness * x["ab"] + x["bc"]) + prior.mean / prior.variance
-        return (shift + pull) / precision, jax.lax.rsqrt(precision)
+        return shift / precision, jax.lax.rsqrt(precision)
 
     def _sharpness_guide(
         self, prior: dist.InverseGamma, offset: Series, doubt: Series | float = 0.0
@@ -119,20 +116,15 @@ class Responses(NamedTuple):
         return mode, jax.lax.rsqrt(mode**2 * squares + count)
 
     def offset_guide(self, priors: DayPriors) -> tuple[Series, Series]:
-        level = priors(jnp.zeros(len(self.readings)))[0]
-        spread = priors(level.mean)[1]
+        level, spread = priors
         first = self._offset_guide(level, jnp.sqrt(spread.concentration / spread.rate))
-        sharpness = self._sharpness_guide(spread, *first)[0]
-        # Where the variance leans on the offset, it says something of the offset too.
-        lean = jnp.log(priors(level.mean + 1)[1].rate / spread.rate)
-        pull = lean * (spread.concentration - spread.rate * sharpness**2)
-        return self._offset_guide(level, sharpness, pull)
+        return self._offset_guide(level, self._sharpness_guide(spread, *first)[0])
 
     def days_at(self, priors: DayPriors, places: Places) -> tuple[Series, Series, Series]:
         """Each day's log density in these coordinates, offset and variance."""
         centre, width = self.offset_guide(priors)
         offset = centre + width * places[0]
-        level, spread = priors(offset)
+        level, spread = priors
         mode, log_width = self._sharpness_guide(spread, offset)
         log_sharpness = jnp.log(mode) + log_width * places[1]
         sharpness, (squares, cross) = jnp.exp(log_sharpness), self._about(offset)
@@ -149,7 +141,7 @@ class Responses(NamedTuple):
     def places_of(self, key: Array, priors: DayPriors, offset: Series, variance: Series) -> Places:
         """The inverse of `days_at`, after a few Metropolis steps that propose from the guides."""
         centre, width = self.offset_guide(priors)
-        mode, log_width = self._sharpness_guide(priors(offset)[1], offset)
+        mode, log_width = self._sharpness_guide(priors[1], offset)
         now = jnp.stack([(offset - centre) / width, -jnp.log(variance * mode**2) / 2 / log_width])
         proposal_key, accept_key = jax.random.split(key)
         fresh = _WIDENING * jax.random.normal(proposal_key, (_PROPOSALS, *now.shape), jnp.float32)

@@ -46,7 +46,7 @@ def test_a_quick_fit_with_indices_and_no_fields(fit, tmp_path, capsys):
         ap.predict(stored, *span, indices=INDICES[["nao"]])
 
     # Another year and a few more gauges reuse the compiled sampler.
-    compiled = sampling._over_chains(chain.advance, True)._cache_size
+    compiled = sampling._over_chains(chain.advance, alone=True, hasty=True)._cache_size
     before = compiled()
     ap.fit(rain(505, 9), indices=INDICES, sampler=QUICK)
     assert compiled() == before > 0

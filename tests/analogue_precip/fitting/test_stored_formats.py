@@ -44,13 +44,21 @@ def test_a_request_that_made_a_run_of_format_1_still_matches_it(fit):
     assert released == fit.model.model_copy(update={key: getattr(released, key) for key in keys})
 
 
-def test_a_fit_of_format_2_predicts_and_its_checkpoint_samples_on():
-    fit = ap.load_fit(FIXTURES / "synthetic-fit-format-2.nc")
+def test_a_fit_of_format_3_predicts_and_its_checkpoint_samples_on():
+    fit = ap.load_fit(FIXTURES / "synthetic-fit-format-3.nc")
     assert ap.predict(fit, "2005-01-01", "2006-12-31", draws=2).mean() > 0
     assert ap.interpolate(fit, draws=2).mean() > 0
     origin = checkpoint.Origin.from_text(fit.tree.attrs)
-    _, traces = checkpoint.load(FIXTURES / "synthetic-format-2.checkpoint", origin, PARTS)
+    _, traces = checkpoint.load(FIXTURES / "synthetic-format-3.checkpoint", origin, PARTS)
     assert_samples_on(fit, traces, "nugget")
+
+
+def test_the_format_that_was_never_released_is_refused_by_name(fit):
+    with pytest.raises(ap.InputError, match="no release wrote"):
+        ap.load_fit(FIXTURES / "synthetic-fit-format-2.nc")
+    origin = checkpoint.Origin.from_text(fit.tree.attrs)
+    with pytest.raises(ap.InputError, match="no release wrote"):
+        checkpoint.load(FIXTURES / "synthetic-format-2.checkpoint", origin, PARTS)
 
 
 def test_a_checkpoint_of_format_1_samples_on(fit):
