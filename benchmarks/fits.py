@@ -13,6 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
+
 import analogue_precip as ap
 
 
@@ -35,7 +37,7 @@ def main() -> None:
     parser.add_argument("study", type=ap.read_study)
     parser.add_argument("--scripts", type=Path, required=True, help="the folder of score.py")
     parser.add_argument("--out", type=Path, required=True, help="a fit found here is not redone")
-    for flag in ("--quick", "--cold", "--rival"):
+    for flag in ("--quick", "--cold", "--rival", "--no-floods"):
         parser.add_argument(flag, action="store_true")
     arguments = parser.parse_args()
     study, scripts = arguments.study, arguments.scripts
@@ -63,10 +65,10 @@ def main() -> None:
     if study.gauges.holdout:
         ap.interpolate(fit, output=draws).close()
         show("holdout", judged("score.py", "--holdout"))
-    days = study.read_gauges().indexes["time"]
-    last = study.period.test[1] if study.period.test else days[-1]
-    ap.predict(fit, fit.training.days[0], last, draws=100, output=draws).close()
-    show("floods", judged("floods.py"))
+    if not arguments.no_floods:
+        last = study.period.test[1] if study.period.test else study.read_gauges().time.values[-1]
+        ap.predict(fit, fit.training.days[0], pd.Timestamp(last), draws=100, output=draws).close()
+        show("floods", judged("floods.py"))
     if arguments.rival:
         show("rival", timed(scripts / "neural_rival.py", study.path, draws, "mlp"))
         show("rival's scores", judged("score.py"))

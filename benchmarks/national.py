@@ -56,7 +56,8 @@ def main() -> None:
         began, rain = monotonic(), synthetic_rain(gauges, arguments.days)
         fit = ap.fit(rain, sampler=ap.SamplerSettings(quick=True))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(gauges, f"gauges: {monotonic() - began:.0f} s, {peak:.1f} GB.", fit.convergence())
+        times = f"{monotonic() - began:.0f} s, {process_time():.0f} CPU s"
+        print(gauges, f"gauges: {times}, {peak:.1f} GB.", fit.convergence())
 
 
 if __name__ == "__main__":

@@ -33,6 +33,14 @@ from analogue_precip.models.priors import intensity_priors, occurrence_priors
 _MOST_LEAPS = 12
 
 
+def with_leaps(diagnostics: dict[str, np.ndarray], states: State) -> dict[str, np.ndarray]:
+    """Each chain's diagnostics, with the names that a joint design's have for the same things."""
+    rate = diagnostics["acceptance_rate"]
+    leaps = np.asarray(newton.count_leaps(states.tunings["field"], _MOST_LEAPS))
+    steps = leaps[:, None].repeat(rate.shape[1], 1)  # warm-up has settled them
+    return diagnostics | {"field_acceptance_rate": rate, "n_steps": steps}
+
+
 def _blanks(priors: dict[str, Distribution]) -> Values:
     return {name: jnp.zeros(prior.event_shape) for name, prior in priors.items()}
 

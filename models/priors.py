@@ -95,7 +95,7 @@ def intensity_priors(design: Design) -> dict[str, Distribution]:
     if design.conditional is not None:
         slope, count = dist.Normal(0.0, 0.5), design.conditional.spread_covariates.shape[1]
         priors["offset_spread"] = priors["noise_spread"] = _each(slope, count)
-        priors["offset_skew"] = slope
+        priors["offset_skew"] = dist.Normal(0.0, 0.3)
     return priors | {"offset_variance": _variance(design)} | _common_priors(design)
 
 

@@ -7,6 +7,7 @@ from scipy.special import gamma, kv
 from analogue_precip.fitting.designs import PARTS
 from analogue_precip.fitting.drivers import INDEX
 from analogue_precip.fitting.training import Training
+from analogue_precip.inference.conditional import with_leaps
 from analogue_precip.inference.joint.relabel import BY_CLASS, relabel
 from analogue_precip.inference.padding import trim
 from analogue_precip.inference.sampling import Arrays, Trace
@@ -126,10 +127,12 @@ def with_derived(training: Training, draws: xr.Dataset) -> xr.Dataset:
 def sample_stats(
     training: Training, traces: dict[str, Trace], lengths: dict[str, int]
 ) -> xr.Dataset:
-    count = min(lengths.values())
-    stats = _labelled(
-        training, {part: _spread(traces[part].diagnostics, lengths[part], count) for part in PARTS}
-    )
+    count, by_part = min(lengths.values()), {}
+    for part in PARTS:
+        by_part[part] = _spread(traces[part].diagnostics, lengths[part], count)
+        if training.model.offsets == "conditional":
+            by_part[part] = with_leaps(by_part[part], traces[part].states)
+    stats = _labelled(training, by_part)
     return stats.assign(diverging=stats.occurrence_diverging | stats.intensity_diverging)
 
 

@@ -189,7 +189,7 @@ class SamplerSettings(Section):
         200,
         ge=1,
         le=10_000,
-        description="Posterior states kept for prediction, if about 20 MB hold them.",
+        description="Posterior states kept for prediction, if about 22 MB holds them.",
     )
     seed: int = Field(0, ge=0, description="The same seed gives the same fit.")
 

@@ -29,6 +29,10 @@ class _Point(NamedTuple):
     result: Any
 
 
+def count_leaps(tuning: Tuning, most: int) -> Array:
+    return jnp.int32(jnp.ceil(_WHOLE_TURN / jnp.exp(tuning.log_step)).clip(1, most))
+
+
 def step(
     key: Array,
     target: Callable[[Vector], tuple[Array, Any]],
@@ -51,7 +55,7 @@ def step(
         (log_density, result), gradient = jax.value_and_grad(target, has_aux=True)(position)
         return _Point(position, log_density, gradient, result)
 
-    leaps = jnp.int32(jnp.ceil(_WHOLE_TURN / jnp.exp(tuning.log_step)).clip(1, most_leaps))
+    leaps = count_leaps(tuning, most_leaps)
     last, longest = repeats * leaps, jnp.minimum(jnp.exp(tuning.log_step), _WHOLE_TURN / leaps)
 
     def turn(number: Array, carry: tuple) -> tuple[_Point, tuple, Array, Array]:

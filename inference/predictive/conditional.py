@@ -89,7 +89,7 @@ def draw_amounts(
         mean, spread, around, follows, wet, normal, gamma, noise = today
         level, local = _recalled(layout, process, past, follows)
         spread = spread if layout.nearby is None else jnp.append(spread, level)
-        surprise = days.offset_prior(values, spread, 0.0).from_normal(normal)
+        surprise = days.offset_prior(values, spread, 0.0).from_normal(normal)[0]
         sd = jnp.sqrt(days.variance_prior(values, spread).rate / gamma)
         mean += _remembered(values, level, memory.amount_terms(around, level)) + local
         field = mean + single(surprise) + single(sd) * noise

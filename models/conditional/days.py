@@ -1,5 +1,6 @@
 """A day's level and spread, alike in fitting and in prediction."""
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -36,30 +37,42 @@ class Conditional(NamedTuple):
 
 
 class SkewedNormal(dist.Distribution):
-    """`loc + scale * (sinh(asinh(Z) + skew) less its mean)`, for a standard normal Z.
+    """sinh(asinh(Z) + skew) for a standard normal Z, moved to the mean `loc` and the sd `scale`.
 
     Both tails are normal ones, the upper wider by exp(2 skew) (Jones and Pewsey, 2009).
     """
 
     support = dist.constraints.real
-    pytree_data_fields = ("loc", "scale", "sinh")
+    pytree_data_fields = ("loc", "scale", "skew")
 
-    def __init__(self, loc: ArrayLike, scale: Series, skew: Float[Array, ""]) -> None:
-        self.loc, self.scale, self.sinh = loc, scale, jnp.sinh(skew)
+    def __init__(self, loc: ArrayLike, scale: Series, skew: ArrayLike) -> None:
+        self.loc, self.scale, self.skew = loc, scale, skew
         super().__init__(batch_shape=jnp.broadcast_shapes(jnp.shape(loc), jnp.shape(scale)))
 
-    def from_normal(self, normal: Array) -> Array:
-        bend = self.sinh * (jnp.sqrt(1 + normal**2) - _MEAN_HYPOTENUSE)
-        return self.loc + self.scale * (jnp.sqrt(1 + self.sinh**2) * normal + bend)
+    def _terms(self) -> tuple[Array, Array, Array]:
+        sinh = jnp.sinh(self.skew)
+        stretch = self.scale * jax.lax.rsqrt(1 + (3 - _MEAN_HYPOTENUSE**2) * sinh**2)
+        return sinh, jnp.sqrt(1 + sinh**2), stretch
+
+    def from_normal(self, normal: Array) -> tuple[Array, Array]:
+        """The value, and its slope in `normal`."""
+        (sinh, cosh, stretch), root = self._terms(), jnp.sqrt(1 + normal**2)
+        value = self.loc + stretch * (cosh * normal + sinh * (root - _MEAN_HYPOTENUSE))
+        return value, stretch * (cosh + sinh * normal / root)
+
+    def to_normal(self, value: Array) -> tuple[Array, Array]:
+        """The inverse, and its slope in `value`."""
+        sinh, cosh, stretch = self._terms()
+        bent = (value - self.loc) / stretch + sinh * _MEAN_HYPOTENUSE
+        root = jnp.sqrt(1 + bent**2)
+        return cosh * bent - sinh * root, (cosh - sinh * bent / root) / stretch
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        return self.from_normal(jax.random.normal(key, sample_shape + self.batch_shape))
+        return self.from_normal(jax.random.normal(key, sample_shape + self.batch_shape))[0]
 
     def log_prob(self, value: Array) -> Array:
-        bent = (value - self.loc) / self.scale + self.sinh * _MEAN_HYPOTENUSE
-        normal = jnp.sqrt(1 + self.sinh**2) * bent - self.sinh * jnp.sqrt(1 + bent**2)
-        slope_squared = (1 + normal**2) / (1 + bent**2) / self.scale**2
-        return (jnp.log(slope_squared / (2 * jnp.pi)) - normal**2) / 2
+        normal, slope = self.to_normal(value)
+        return jnp.log(slope) - (normal**2 + math.log(2 * math.pi)) / 2
 
     @property
     def mean(self) -> Array:
@@ -67,7 +80,7 @@ class SkewedNormal(dist.Distribution):
 
     @property
     def variance(self) -> Array:
-        return self.scale**2 * (1 + (3 - _MEAN_HYPOTENUSE**2) * self.sinh**2)
+        return jnp.broadcast_to(self.scale**2, self.batch_shape)
 
 
 def offset_prior(

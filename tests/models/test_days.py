@@ -9,10 +9,14 @@ from analogue_precip.models.conditional.days import SkewedNormal
 @pytest.mark.parametrize("skew", [-0.8, 0.0, 0.4])
 def test_a_skewed_normal_has_the_density_moments_and_draws_of_its_definition(skew):
     law, values = SkewedNormal(1.5, 0.7, skew), np.linspace(-14, 16, 30_001)
-    centre = stats.norm.expect(lambda normal: np.sinh(np.arcsinh(normal) + skew))
+    centre, square = (
+        stats.norm.expect(lambda normal, n=n: np.sinh(np.arcsinh(normal) + skew) ** n)
+        for n in (1, 2)
+    )
+    stretch = 0.7 / np.sqrt(square - centre**2)
 
     def below(value):
-        return stats.norm.cdf(np.sinh(np.arcsinh((value - 1.5) / 0.7 + centre) - skew))
+        return stats.norm.cdf(np.sinh(np.arcsinh((value - 1.5) / stretch + centre) - skew))
 
     density = np.exp(law.log_prob(values))
     np.testing.assert_allclose(density, np.gradient(below(values), values), atol=1e-5)

@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool, Float
 
 from analogue_precip.inference.kernels.sparse.recursion import recurse, recurse_back
 from analogue_precip.inference.numerics.variates import single
+from analogue_precip.models.conditional.days import SkewedNormal
 from analogue_precip.models.conditional.field import BySite, Regressions
 
 Series = Float[Array, "day"]
@@ -115,15 +116,27 @@ class Responses(NamedTuple):
         mode = (jnp.sqrt(cross**2 + 4 * squares * count) - cross) / (2 * squares)
         return mode, jax.lax.rsqrt(mode**2 * squares + count)
 
-    def offset_guide(self, priors: DayPriors) -> tuple[Series, Series]:
+    def offset_guide(self, priors: DayPriors) -> tuple[SkewedNormal, Series, Series]:
+        """A centre and a width for the normal variate behind each offset's prior.
+
+        Where the readings are silent they are 0 and 1, so the offsets do not pin the prior's skew.
+        """
         level, spread = priors
         first = self._offset_guide(level, jnp.sqrt(spread.concentration / spread.rate))
-        return self._offset_guide(level, self._sharpness_guide(spread, *first)[0])
+        centre, width = self._offset_guide(level, self._sharpness_guide(spread, *first)[0])
+        sd, silence = jnp.sqrt(level.variance), width**2 / level.variance
+        law = SkewedNormal(level.mean, sd, getattr(level, "skew", 0.0))
+        normal, slope = law.to_normal(centre)
+        return (
+            law,
+            silence * (centre - level.mean) / sd + (1 - silence) * normal,
+            width * (silence / sd + (1 - silence) * slope),
+        )
 
     def days_at(self, priors: DayPriors, places: Places) -> tuple[Series, Series, Series]:
         """Each day's log density in these coordinates, offset and variance."""
-        centre, width = self.offset_guide(priors)
-        offset = centre + width * places[0]
+        law, centre, width = self.offset_guide(priors)
+        offset, slope = law.from_normal(centre + width * places[0])
         level, spread = priors
         mode, log_width = self._sharpness_guide(spread, offset)
         log_sharpness = jnp.log(mode) + log_width * places[1]
@@ -131,7 +144,7 @@ class Responses(NamedTuple):
         misfit = sharpness**2 * squares + 2 * sharpness * cross + self.products["cc"]
         variance = sharpness**-2
         log_prior = level.log_prob(offset) + spread.log_prob(variance)
-        log_jacobian = jnp.log(width * log_width) - 2 * log_sharpness
+        log_jacobian = jnp.log(slope * width * log_width) - 2 * log_sharpness
         return (
             self.readings * log_sharpness - misfit / 2 + log_prior + log_jacobian,
             offset,
@@ -140,9 +153,10 @@ class Responses(NamedTuple):
 
     def places_of(self, key: Array, priors: DayPriors, offset: Series, variance: Series) -> Places:
         """The inverse of `days_at`, after a few Metropolis steps that propose from the guides."""
-        centre, width = self.offset_guide(priors)
+        law, centre, width = self.offset_guide(priors)
+        place = (law.to_normal(offset)[0] - centre) / width
         mode, log_width = self._sharpness_guide(priors[1], offset)
-        now = jnp.stack([(offset - centre) / width, -jnp.log(variance * mode**2) / 2 / log_width])
+        now = jnp.stack([place, -jnp.log(variance * mode**2) / 2 / log_width])
         proposal_key, accept_key = jax.random.split(key)
         fresh = _WIDENING * jax.random.normal(proposal_key, (_PROPOSALS, *now.shape), jnp.float32)
         luck = jax.random.exponential(accept_key, (_PROPOSALS + 1, len(offset)), jnp.float32)

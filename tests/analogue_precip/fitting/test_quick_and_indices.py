@@ -34,6 +34,7 @@ def test_a_quick_fit_with_indices_and_no_fields(fit, tmp_path, capsys):
     effect, idle = (summary.loc[f"occurrence_index_effect[{name}]"] for name in INDICES)
     assert effect["mean"] > 4 * effect.sd and abs(idle["mean"]) < 3 * idle.sd
     assert fit.convergence().approximate and "approximate" in repr(fit)
+    assert (fit.tree["sample_stats"].intensity_n_steps >= 1).all()
 
     fit.save(tmp_path / "fit.nc")
     stored, span = ap.load_fit(tmp_path / "fit.nc"), ("2004-01-01", "2004-05-31")
