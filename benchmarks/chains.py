@@ -22,7 +22,7 @@ from analogue_precip.inference.joint.relabel import relabel
 Part = OccurrencePart | IntensityPart
 
 WARMUP = 200
-TUNING_SHARE = 0.1
+TUNING_SHARE = 0.04
 FEWEST_DRAWS = 8
 # A chain shorter than this many autocorrelation times cannot see its slowest swings.
 TRUSTED_ESS = 50
@@ -75,6 +75,19 @@ def effective_sizes(table: pd.DataFrame) -> pd.Series:
         {name: (("chain", "draw"), moving[name].to_numpy()[None]) for name in moving}
     )
     return summarise(chain).ess_bulk.reindex(table.columns, fill_value=1.0)
+
+
+def rate_by_variogram(slow: Chain, mixed: Chain) -> float:
+    """The slowest parameter's effective draws a second, for a chain too short for its own ESS.
+
+    It sets how far the chain moves in a twentieth of its length against the variance that a
+    well-mixed chain found. Slower swings than that would lower it.
+    """
+    table = slow.table()
+    lag = max(len(table) // 20, 1)
+    correlation = 1 - (table.diff(lag) ** 2).mean() / 2 / mixed.table().var()
+    iterations = -2 * lag / np.log(np.clip(correlation.max(), 1e-3, 1 - 1e-4))
+    return len(table) / iterations / slow.seconds
 
 
 def run_package(

@@ -9,14 +9,15 @@ import growth
 import pandas as pd
 import predictive
 import problems
-from chains import compile_package, disagreement, run_appendix, run_package
+from chains import compile_package, disagreement, rate_by_variogram, run_appendix, run_package
 from plain_nuts import run_nuts
 
 Figures = dict[str, Any]
 
 # CPU seconds of sampling, for each part. An ESS from a few hundred iterations is mostly noise.
-PACKAGE_SECONDS = {"occurrence": 90, "intensity": 400}
-APPENDIX_SECONDS, GROWTH_SECONDS = 400, 4
+PACKAGE_SECONDS = {"occurrence": 120, "intensity": 450}
+APPENDIX_SECONDS = {"occurrence": 1200, "intensity": 2400}
+GROWTH_SECONDS = 4
 SMALL_SECONDS = {"package": 8, "appendix": 30, "nuts": 12}
 NUTS_WARMUP, PREDICTIVE_DRAWS = 150, 200
 MORE_GAUGES = (500, 1500)
@@ -48,7 +49,7 @@ class Benchmark:
         for name, part in self.problem.parts.items():
             compile_seconds = compile_package(part)
             package = run_package(part, self.effort * PACKAGE_SECONDS[name])
-            appendix = run_appendix(part, package.last_state, self.effort * APPENDIX_SECONDS)
+            appendix = run_appendix(part, package.last_state, self.effort * APPENDIX_SECONDS[name])
             ours, theirs = package.figures(), appendix.figures()
             speedup = ours["ess_per_second"] / theirs["ess_per_second"]
             _show(
@@ -58,6 +59,8 @@ class Benchmark:
             )
             figures |= {
                 f"{name}_speedup": speedup,
+                f"{name}_speedup_by_variogram": ours["ess_per_second"]
+                / rate_by_variogram(appendix, package),
                 f"{name}_speedup_is_lower_bound": theirs["ess_is_upper_bound"]
                 and not ours["ess_is_upper_bound"],
                 f"{name}_compile_seconds": compile_seconds,

@@ -71,7 +71,8 @@ def _rounds(
             bar.stage("Warm-up" if min(strides) < schedule.warmup_strides else "Sampling")
             bar.advance(sum(strides), sum(map(schedule.strides_for, expected.values())))
             yield traces, lengths
-        summary = summarise(posterior.global_draws(training, traces, lengths))
+        draws = posterior.global_draws(training, traces, lengths)
+        summary = summarise(posterior.with_derived(training, draws))  # all that the verdict sees
         bar.diagnose(summary, sampler)
         if fixed:
             return
