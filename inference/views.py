@@ -168,5 +168,5 @@ class AmountsView(SparseView):
 def sparse_view(
     model: Model, neighbours: Neighbours, readings: Readings, *, amounts: bool
 ) -> SignsView | AmountsView:
-    bounds = (neighbours.by_site(single(bound)) for bound in readings)
-    return (AmountsView if amounts else SignsView)(model, neighbours, *bounds)
+    lower, upper = (neighbours.by_site(single(bound)) for bound in readings)
+    return (AmountsView if amounts else SignsView)(model, neighbours, lower, upper)

@@ -57,7 +57,7 @@ class SkewedNormal(dist.Distribution):
     def from_normal(self, normal: Array) -> tuple[Array, Array]:
         """The value, and its slope in `normal`."""
         (sinh, cosh, stretch), root = self._terms(), jnp.sqrt(1 + normal**2)
-        value = self.loc + stretch * (cosh * normal + sinh * (root - _MEAN_HYPOTENUSE))
+        value = stretch * (cosh * normal + sinh * (root - _MEAN_HYPOTENUSE)) + self.loc
         return value, stretch * (cosh + sinh * normal / root)
 
     def to_normal(self, value: Array) -> tuple[Array, Array]:
