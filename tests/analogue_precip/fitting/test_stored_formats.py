@@ -47,7 +47,7 @@ def test_a_request_that_made_a_run_of_format_1_still_matches_it(fit):
 def test_a_fit_of_format_3_predicts_and_its_checkpoint_samples_on():
     fit = ap.load_fit(FIXTURES / "synthetic-fit-format-3.nc")
     assert ap.predict(fit, "2005-01-01", "2006-12-31", draws=2).mean() > 0
-    assert ap.interpolate(fit, draws=2).mean() > 0
+    assert ap.interpolate(fit, grid_km=40, draws=2).mean() > 0
     origin = checkpoint.Origin.from_text(fit.tree.attrs)
     _, traces = checkpoint.load(FIXTURES / "synthetic-format-3.checkpoint", origin, PARTS)
     assert_samples_on(fit, traces, "nugget")
