@@ -6,6 +6,7 @@ out, so that the covariates mean the same at a gauge and between gauges.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
@@ -23,6 +24,7 @@ class Wetness(NamedTuple):
     local: Float[Array, "2 day site"]  # the neighbourhood's, less the network's
 
 
+@jax.jit  # one small program for an eager caller, not one for each step of `ndtri`
 def probit(share: ArrayLike) -> Array:
     return ndtri(0.01 + 0.98 * share)
 

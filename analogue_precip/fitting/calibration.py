@@ -13,6 +13,7 @@ from analogue_precip.fitting.posterior import state_values
 from analogue_precip.fitting.training import Training
 from analogue_precip.inference.predictive.series import Blocks, Sample
 from analogue_precip.models.margins import SCORES
+from analogue_precip.models.wetness import probit
 
 _FACTOR_DRAWS = 40
 _FACTOR_BOUNDS = 2 / 3, 3 / 2  # a larger error is a misfit that the evaluation should show
@@ -77,13 +78,11 @@ def wet_threshold(redraws: Redraws) -> float:
     Yesterday's rain feeds back, so the quantile is found by the secant method.
     """
     seen, draws = redraws.training.seen, redraws.covering(_THRESHOLD_DAYS)
-    share = seen.wet_share
 
     def excess(threshold: float) -> float:
         blocks = redraws(_UNSCALED, draws, threshold)
         wet = sum(np.count_nonzero(field[seen.present[days]]) for days, field in blocks)
-        drawn, read = ndtri(0.01 + 0.98 * np.array([wet / draws / seen.present.sum(), share]))
-        return float(drawn - read)
+        return float(probit(wet / draws / seen.present.sum()) - probit(seen.wet_share))
 
     first = excess(0.0)
     slope = (first - excess(first)) / first if first else 1.0
