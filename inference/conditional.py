@@ -1,7 +1,7 @@
 """The faster moves of the default model, whose days are independent given what has been seen.
 
-One Newton trajectory moves nearly every parameter on the view's density, and conjugate draws move
-the lasting mean and the level. That leaves NUTS nothing.
+One Newton trajectory moves nearly every parameter on the view's density. Conjugate draws move
+the lasting mean and the level, and a walk the scale of the signs' field. That leaves NUTS nothing.
 """
 
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from analogue_precip.inference import padding, views
 from analogue_precip.inference.coordinates import Unconstrained
 from analogue_precip.inference.gibbs import Moved, State, place_of, with_place
 from analogue_precip.inference.kernels import newton
-from analogue_precip.inference.kernels.sparse import lasting, level
+from analogue_precip.inference.kernels.sparse import lasting, level, stretch
 from analogue_precip.inference.kernels.tuning import Adaptation, Tuning
 from analogue_precip.inference.numerics.variates import single
 from analogue_precip.models.conditional.field import BySite
@@ -108,7 +108,7 @@ class ConditionalPart:
         return State(values, {"field": Tuning.blank(len(self._space(values).position))})
 
     def move(self, key: Array, state: State, adaptation: Adaptation) -> Moved:
-        newton_key, level_key, lasting_key = jax.random.split(key, 3)
+        newton_key, level_key, lasting_key, stretch_key = jax.random.split(key, 4)
         (values, place), view = place_of(state.values), self.view()
         space = self._space(values)
 
@@ -122,6 +122,7 @@ class ConditionalPart:
         )
         if not self.amounts:
             values, daily = self._move_level(level_key, view, values, daily)
+            values, daily = self._move_stretch(stretch_key, view, values, daily)
         if self.design.lasting is not None:
             values, daily = self._move_lasting(lasting_key, view, values, daily)
         # The chance is exactly zero once the energy's error is some hundreds, or not a number.
@@ -145,6 +146,18 @@ class ConditionalPart:
         )
         following = single(covariates @ change) * ~(read.any(0) & read.any(1, keepdims=True))
         return values | unravel(now + change), daily | {"field": daily["field"] + following}
+
+    def _move_stretch(
+        self, key: Array, view: views.SparseView, values: Values, daily: Values
+    ) -> tuple[Values, Values]:
+        mean, held = self._mean(values), view.read.any(1)
+        noise = daily["field"] - mean
+        factor, values, regressions = stretch.move_stretch(
+            key, view.neighbours, self.priors(), values, noise, held
+        )
+        field = jnp.where(held[:, None], daily["field"], mean) * single(factor)
+        field += ~held[:, None] * noise
+        return values, {"field": field, "weights": regressions.weights, "sd": regressions.sd}
 
     def _move_lasting(
         self, key: Array, view: views.SparseView, values: Values, daily: Values
