@@ -19,6 +19,8 @@ from numpyro.distributions.transforms import (
 from analogue_precip.inference.kernels.tuning import Vector
 from analogue_precip.models.design import Design, Values
 
+_KNEE = 0.02
+
 
 def _log_with_knee(design: Design, bounds: Iterable) -> Transform:
     """The logarithm up to a knee near the upper bound, sharper the more data there are."""
@@ -40,8 +42,18 @@ def _root() -> Transform:
     return ComposeTransform([*steps, PowerTransform(2.0)])
 
 
+def _line_with_knee() -> Transform:
+    """The share itself, which turns into its square root below `_KNEE`."""
+    steps = AffineTransform(0.0, 2.5), _root(), AffineTransform(_KNEE**2, 2 * _KNEE)
+    return ComposeTransform([*steps, PowerTransform(0.5), AffineTransform(-_KNEE, 1.0)])
+
+
 def _straightening_maps(design: Design) -> dict[str, Transform]:
     """The correlation's parameters trade off along a narrow ridge, which logits would bend."""
+    if design.conditional is not None and design.priors.smoothness is None:
+        # Neighbours fix the variogram's height and slope, and so a line in the nugget and 1 / ν.
+        inverse = ComposeTransform([SoftplusTransform(), PowerTransform(-1.0)])
+        return {"nugget": _line_with_knee(), "smoothness": inverse}
     if design.conditional is not None or design.priors.smoothness is None:
         return {"nugget": _root()}
     return {

@@ -17,7 +17,9 @@ from jaxtyping import Array
 from analogue_precip.inference.kernels.tuning import Adaptation, Tuning, Vector
 
 _NUDGE = 1e-3  # for Hessians, from differences of the gradient
-_WIDEST_ANGLE, _WHOLE_TURN = 2.2, 2.5
+_WIDEST_ANGLE = 2.2
+# Of all leaps together. With some play, the acceptance answers smoothly to the tuned step.
+_LEAST_TURN, _WHOLE_TURN = 2.0, 2.4
 _ACCEPTANCE, _ACCEPTANCE_OF_LEAPS = 0.7, 0.85
 _FAR, _LONGEST_CLIMB = 30, 0.4  # in log density, and on the log or logit scale
 
@@ -30,7 +32,7 @@ class _Point(NamedTuple):
 
 
 def count_leaps(tuning: Tuning, most: int) -> Array:
-    return jnp.int32(jnp.ceil(_WHOLE_TURN / jnp.exp(tuning.log_step)).clip(1, most))
+    return jnp.int32(jnp.ceil(_LEAST_TURN / jnp.exp(tuning.log_step)).clip(1, most))
 
 
 def step(
@@ -98,12 +100,11 @@ def step(
         0, 1 + last + size * adaptation.measure, turn, start
     )
     tuning = jax.lax.cond(adaptation.measure, tuning.with_hessian, lambda _: tuning, hessian)
-    excess = chances / max(repeats, 1) - (_ACCEPTANCE if most_leaps == 1 else _ACCEPTANCE_OF_LEAPS)
-    return (
-        end.result,
-        tuning.with_acceptance(excess, adaptation, _WIDEST_ANGLE),
-        chances / max(repeats, 1),
+    rate = chances / max(repeats, 1)
+    wanted, widest = (
+        (_ACCEPTANCE, _WIDEST_ANGLE) if most_leaps == 1 else (_ACCEPTANCE_OF_LEAPS, _WHOLE_TURN / 2)
     )
+    return end.result, tuning.with_acceptance(rate - wanted, adaptation, widest), rate
 
 
 def measure(log_density: Callable[[Vector], Array], position: Vector, tuning: Tuning) -> Tuning:
