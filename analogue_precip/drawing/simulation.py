@@ -109,7 +109,7 @@ class Simulator:
         for number, name in enumerate(SITE_TERMS):
             term = term_of(margins, name, index)
             pattern = krige_lasting(key_at(seed, draw, 4, number), self._layout, term)
-            terms.append(np.exp(term["level"] + np.asarray(pattern)))
+            terms.append(np.exp(term["level"] + pattern))
         if forecast:
             curve = np.interp(margins.link.data, SCORES, curve)
         return Margins._make((curve, *terms, training.resolution))

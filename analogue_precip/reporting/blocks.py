@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from analogue_precip.plots.common import GREY, INK, AxesGrid
 
 WIDTH_INCHES = 9.6
-PIXELS_PER_INCH = 100  # on the page; the image has more, for fine screens and print
+PIXELS_PER_INCH, _DPI = 100, 160  # on the page; the image has more, for fine screens and print
 STYLE = {
     "font.size": 9.5,
     "text.color": INK,
@@ -75,10 +76,13 @@ def picture(
     width: float = WIDTH_INCHES,
 ) -> Picture:
     """Call `draw` on a grid of new axes, and keep the figure as an image inside the page."""
-    figure = Figure((width, shape[0] * row_inches), layout="constrained")
+    figure = Figure((width, shape[0] * row_inches), _DPI, layout="constrained")
     draw(figure.subplots(*shape, squeeze=False))
-    image, dpi = io.BytesIO(), 160
-    figure.savefig(image, format="png", dpi=dpi, bbox_inches="tight", metadata={"Software": None})
+    # Laid out here, since `savefig` would draw the whole figure once more to do so.
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
+    image, frame = io.BytesIO(), figure.get_tightbbox().padded(0.1)
+    figure.savefig(image, format="png", bbox_inches=frame, metadata={"Software": None})
     pixels = Image.open(image).size
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return Picture(title, caption, source, *(side * PIXELS_PER_INCH // dpi for side in pixels))
+    return Picture(title, caption, source, *(side * PIXELS_PER_INCH // _DPI for side in pixels))

@@ -94,6 +94,10 @@ def assumptions(results: Results) -> Iterator[str]:
             yield "With no atmospheric fields, it draws typical weather, not a given day's."
     if projection is None:
         return
+    yield (
+        "In trials on 15 seasons, 95% intervals of return levels held the truth only 80% to 90% "
+        "of the time, and it mostly lay above them when they missed."
+    )
     if projection.sizes["scenario"] > 1:
         yield projection.attrs["warming_description"]
         unscaled = projection.attrs["warming_treatment"] in ("none", "scale")

@@ -102,6 +102,7 @@ def _choose_neighbours(gaps: np.ndarray) -> np.ndarray:
     return np.concatenate([near, wide])
 
 
+@jax.jit
 def factorise(
     plan: NoisePlan, range_km: ArrayLike, smoothness: ArrayLike, nugget: ArrayLike
 ) -> NoiseFactor:

@@ -1,20 +1,19 @@
-"""New days under a conditional design: each is drawn given the day before."""
+"""New days under a conditional design: each is drawn given the day before.
 
+The noise and the last transform are programs of their own, so that each of the others compiles once
+for a set of sites.
+"""
+
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from analogue_precip.inference.numerics.variates import gammas, single
-from analogue_precip.inference.predictive.fields import (
-    Field,
-    Layout,
-    Process,
-    amount_mean,
-    draw_noise,
-    mean_of,
-)
+from analogue_precip.inference.numerics.spatial_noise import NoiseFactor, NoisePlan, colour
+from analogue_precip.inference.numerics.variates import single
+from analogue_precip.inference.predictive.fields import Field, Layout, Process, amount_mean, mean_of
 from analogue_precip.models.conditional import days, memory
 from analogue_precip.models.covariates import Drivers, covariates
 from analogue_precip.models.design import Values
@@ -39,9 +38,18 @@ def _remembered(values: Values, level: Array, terms: Array) -> Array:
     return single(values["persistence"] * level + values["day_coefficients"][-len(terms) :] @ terms)
 
 
+@partial(jax.jit, static_argnames="count")
+def draw_noise(key: Array, plan: NoisePlan, factor: NoiseFactor, count: int) -> Field:
+    """Of unit variance.
+
+    Sites lead the numbers' order, so the gauges have the same weather whatever else is drawn.
+    """
+    return colour(plan, factor, jax.random.normal(key, (len(plan.order), count), jnp.float32).T)
+
+
 @jax.jit
 def draw_wet(
-    key: Array,
+    noise: Field,
     layout: Layout,
     process: Process,
     drivers: Drivers,
@@ -51,7 +59,6 @@ def draw_wet(
 ) -> tuple[tuple, Wet]:
     """`past` is where it rained yesterday, and the level of the day before. Gives the next."""
     mean = mean_of(process, covariates(drivers, layout.smoother), analogues - layout.threshold)
-    unremembered = mean + draw_noise(key, layout, process, analogues)
 
     def next_day(past: tuple, today: tuple[Array, Array]) -> tuple[tuple, Array]:
         (field, follows), usual = today, layout.wet_share
@@ -60,14 +67,13 @@ def draw_wet(
         wet = field + _remembered(process.values, level, terms) + local > 0
         return (wet, level), wet
 
-    return jax.lax.scan(next_day, past, (unremembered, follows))
+    return jax.lax.scan(next_day, past, (mean + noise, follows))
 
 
 @jax.jit
 def draw_amounts(
-    key: Array,
+    luck: tuple[Array, Array, Field],
     layout: Layout,
-    scale: Any,
     process: Process,
     drivers: Drivers,
     analogues: Float[Array, "day"],
@@ -76,14 +82,13 @@ def draw_amounts(
     shares: Float[Array, "day+2"],
     past: Float[Array, "site"],
 ) -> tuple[Float[Array, "site"], Field]:
-    """What the next day recalls, and millimetres. `shares` of wet gauges start a day early."""
-    (offset_key, variance_key, noise_key), values = jax.random.split(key, 3), process.values
+    """What the next day recalls, and the field.
+
+    `luck` is each day's normal and gamma variates and noise. `shares` of wet gauges start a day
+    early.
+    """
+    values = process.values
     given, mean = amount_mean(layout, process, drivers, wet, analogues)
-    luck = (
-        jax.random.normal(offset_key, analogues.shape),
-        gammas(variance_key, jnp.full(len(wet), values["degrees_of_freedom"][0] / 2)),
-        draw_noise(noise_key, layout, process, analogues),
-    )
 
     def next_day(past: Array, today: tuple) -> tuple[Array, Array]:
         mean, spread, around, follows, wet, normal, gamma, noise = today
@@ -96,5 +101,9 @@ def draw_amounts(
         return jnp.where(wet, field - layout.typical_amount, 0), field
 
     by_day = mean, given.of_class[:, 1:], memory.shares_around(shares, follows), follows[:-1], wet
-    past, field = jax.lax.scan(next_day, past, (*by_day, *luck))
-    return past, jnp.where(wet, scale.inverse(field), 0)
+    return jax.lax.scan(next_day, past, (*by_day, *luck))
+
+
+@jax.jit
+def millimetres(scale: Any, field: Field, wet: Wet) -> Field:
+    return jnp.where(wet, scale.inverse(field), 0)

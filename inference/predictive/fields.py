@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
@@ -69,31 +70,36 @@ def _head(factor: NoiseFactor, layout: Layout) -> Float[Array, "gauge gauge"]:
     return factor.head[:gauges, :gauges]
 
 
+def _factor(layout: Layout, *matern_and_nugget: Any) -> NoiseFactor:
+    """Arguments of one type, so that one compiled program serves every field at these sites."""
+    return factorise(layout.plan, *map(np.float64, matern_and_nugget))
+
+
 @jax.jit
-def krige_lasting(key: Array, layout: Layout, values: Values) -> Float[Array, "site"]:
+def _krige(
+    key: Array, plan: NoisePlan, factor: NoiseFactor, known: Float[Array, "gauge"], sd: Array
+) -> Float[Array, "site"]:
+    given = solve_triangular(factor.head[: len(known), : len(known)], known, lower=True)
+    white = (sd * jax.random.normal(key, plan.order.shape)).at[: len(given)].set(given)
+    return colour(plan, factor, white[None])[0]
+
+
+def krige_lasting(key: Any, layout: Layout, values: dict) -> Float[np.ndarray, "site"]:
     """Carry a lasting pattern from the gauges to every site, with its uncertainty."""
-    at_gauges, trend = values["lasting_mean"], values.get("elevation_effect", 0) * layout.heights
-    sd = jnp.hypot(values["lasting_smooth_sd"], values["lasting_local_sd"])
-    factor = factorise(
-        layout.plan, layout.lasting_range_km, 0.5, (values["lasting_local_sd"] / sd) ** 2
-    )
-    given = solve_triangular(_head(factor, layout), at_gauges - trend[: len(at_gauges)], lower=True)
-    white = (sd * jax.random.normal(key, trend.shape)).at[: len(given)].set(given)
-    return trend + colour(layout.plan, factor, white[None])[0]
+    trend = values.get("elevation_effect", 0) * np.asarray(layout.heights)
+    sd = np.hypot(values["lasting_smooth_sd"], values["lasting_local_sd"])
+    factor = _factor(layout, layout.lasting_range_km, 0.5, (values["lasting_local_sd"] / sd) ** 2)
+    known = values["lasting_mean"] - trend[: len(values["lasting_mean"])]
+    return trend + np.asarray(_krige(key, layout.plan, factor, known, sd))
 
 
-@jax.jit
-def prepare(key: Array, layout: Layout, values: Values) -> Process:
-    nugget = values.get("nugget", 0.0)
-    classes = jnp.column_stack([values["range_km"], values["smoothness"]])
-    factors = jax.lax.map(
-        lambda matern: factorise(layout.plan, matern[0], matern[1], nugget), classes
-    )
-    by_class = tuple(NoiseFactor(*each) for each in zip(*factors, strict=True))
-    lasting = jnp.zeros(len(layout.heights))
+def prepare(key: Any, layout: Layout, values: dict) -> Process:
+    classes = np.column_stack([values["range_km"], values["smoothness"]])
+    factors = tuple(_factor(layout, *matern, values.get("nugget", 0.0)) for matern in classes)
+    lasting = np.zeros(len(layout.heights))
     if "lasting_mean" in values:
         lasting = krige_lasting(key, layout, values) - values["lasting_mean"].mean()
-    return Process(values, by_class, lasting)
+    return jax.device_put(Process._make((values, factors, lasting)))
 
 
 @jax.jit
@@ -141,15 +147,6 @@ def amount_mean(
         change = (shares.elsewhere - shares.at_gauges) @ process.values["day_coefficients"][own]
         mean = mean.at[:, gauges:].add(single(change)[:, None])
     return given, mean
-
-
-def draw_noise(key: Array, layout: Layout, process: Process, days: Series) -> Field:
-    """Of unit variance, for a process of one class.
-
-    Sites lead the numbers' order, so the gauges have the same weather whatever else is drawn.
-    """
-    white = jax.random.normal(key, (len(layout.heights), len(days)), jnp.float32).T
-    return colour(layout.plan, process.factors[0], white)
 
 
 def _draw_field(

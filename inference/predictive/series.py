@@ -87,6 +87,7 @@ class Sample(NamedTuple):
         """`residuals` are what the regression left of each training day's level."""
         days, size, layout = len(follows), min(self._longest, _FIXED_BLOCK), self.layout
         (sites, gauges), follows = layout.smoother.shape, np.pad(follows, (0, size))
+        drivers = drivers._replace(patterns=np.asarray(drivers.patterns, np.float32))  # type: ignore[arg-type]
         analogues = [
             np.zeros(days)
             if links is None or "analogue_strength" not in state
@@ -100,11 +101,14 @@ class Sample(NamedTuple):
             by_day = jax.tree.map(lambda x: x[rows], (drivers, analogues[part]))
             return self.processes[part], *by_day, follows[first : first + size + part]
 
+        def noise_of(part: int, key: Any) -> jax.Array:
+            return conditional.draw_noise(key, layout.plan, *self.processes[part].factors, size)
+
         def wet_blocks() -> Iterator[np.ndarray]:
             past = np.zeros(sites, bool), np.float32(0)
             for first in range(0, days, size):
-                key = key_at(*self.place, 1, stream, first)
-                past, wet = conditional.draw_wet(key, layout, *block_of(0, first), past)
+                noise = noise_of(0, key_at(*self.place, 1, stream, first))
+                past, wet = conditional.draw_wet(noise, layout, *block_of(0, first), past)
                 yield np.asarray(wet)
 
         # Amounts depend on tomorrow's occurrence, which is therefore drawn a block ahead.
@@ -113,7 +117,10 @@ class Sample(NamedTuple):
         for first, (wet, ahead) in zip(range(0, days, size), pairs, strict=True):
             shares = np.vstack([x[:, :gauges] for x in (before[-1:], wet, ahead[:1])]).mean(1)
             key, before = key_at(*self.place, 2, stream, first), wet
-            past, rain = conditional.draw_amounts(
-                key, layout, scale, *block_of(1, first), wet, shares, past
+            rng, shape = np.random.default_rng(key), self.states[1]["degrees_of_freedom"][0] / 2
+            luck = rng.standard_normal(size), rng.standard_gamma(shape, size), noise_of(1, key)
+            past, field = conditional.draw_amounts(
+                luck, layout, *block_of(1, first), wet, shares, past
             )
-            yield slice(first, min(first + size, days)), np.asarray(rain)[: days - first]
+            rain = np.asarray(conditional.millimetres(scale, field, wet))
+            yield slice(first, min(first + size, days)), rain[: days - first]
