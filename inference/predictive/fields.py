@@ -99,7 +99,7 @@ def prepare(key: Any, layout: Layout, values: dict) -> Process:
     lasting = np.zeros(len(layout.heights))
     if "lasting_mean" in values:
         lasting = krige_lasting(key, layout, values) - values["lasting_mean"].mean()
-    return jax.device_put(Process._make((values, factors, lasting)))
+    return Process._make((values, factors, lasting))
 
 
 @jax.jit
