@@ -26,6 +26,7 @@ from analogue_precip.inference.joint import occurrence as occurrence_kernels
 from analogue_precip.inference.joint.intensity import IntensityPart
 from analogue_precip.inference.joint.iteration import JointMoves, untuned
 from analogue_precip.inference.joint.occurrence import OccurrencePart
+from analogue_precip.inference.kernels.sparse import stretch
 from analogue_precip.inference.kernels.tuning import Adaptation, Tuning
 from analogue_precip.models.design import Readings
 from analogue_precip.models.intensity import correlations, intensity
@@ -245,3 +246,27 @@ def test_the_gibbs_kernels_for_any_model_keep_the_joint_distribution(tiny_design
     keys = jax.random.split(jax.random.key(1), REPLICATES)
     drift, where = largest_drift(*jax.jit(partial(jax.lax.map, replicate))((keys, prior)), 0.05)
     assert drift < LIMIT, where
+
+
+def test_a_stretch_keeps_the_joint_distribution_where_a_gauge_is_never_read(conditional_design):
+    design = conditional_design(days=8, gauges=6)
+    present = np.broadcast_to(np.arange(6) != design.conditional.neighbours.order[1], (8, 6))
+    prior = Predictive(occurrence, num_samples=REPLICATES)(jax.random.key(0), design)
+    moving = set(prior) - {"wet", "smoothness", "analogue_bandwidth"}
+
+    def replicate(case, miscount):
+        key, values = case
+        readings = occurrence_readings(values["wet"], present)
+        part = ConditionalPart.unpadded(design, readings, amounts=False)
+        view, start = part.view(), values | {"field": jnp.float32(values["field"])}
+        daily, move = {"field": view.neighbours.by_site(start["field"])}, stretch.move_stretch
+        with patch.object(stretch, "move_stretch", lambda *x: move(*x[:-1], x[-1] ^ miscount)):
+            end, daily = part._move_stretch(key, view, start, daily)
+        end |= {"field": view.neighbours.by_day(daily["field"])}
+        return [site_statistics(occurrence, design, x, moving) for x in (start, end)]
+
+    cases = jax.random.split(jax.random.key(1), REPLICATES), prior
+    run = jax.jit(lambda miscount: jax.lax.map(partial(replicate, miscount=miscount), cases))
+    drift, where = largest_drift(*run(np.zeros(6, bool)))
+    assert drift < LIMIT, where
+    assert largest_drift(*run(np.arange(6) > 1))[0] > LIMIT, "a broken kernel went unnoticed"

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import xarray as xr
 
 import analogue_precip as ap
 from analogue_precip.fitting.calibration import Redraws, copula_link, wet_threshold
-from analogue_precip.fitting.run import fit_study
+from analogue_precip.fitting.run import _quick_draws, fit_study
 from analogue_precip.inference import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
@@ -85,6 +86,25 @@ def test_sampling_goes_on_until_the_targets_are_met_or_the_cap_is_reached(refit,
     strict = refit(sampler={"samples": None, "ess": 1e6, "max_samples": 40})
     assert not lenient.convergence().unmixed and strict.convergence().unmixed
     assert lenient.posterior.sizes["draw"] < strict.posterior.sizes["draw"] == 40
+
+
+def test_a_derived_parameter_that_has_not_mixed_keeps_the_chains_going(refit, monkeypatch):
+    def stuck(_, draws):
+        return draws.chain + 1e-3 * draws.draw
+
+    monkeypatch.setattr("analogue_precip.fitting.run._FIRST_CHECK", 20)
+    monkeypatch.setattr("analogue_precip.fitting.posterior._shared_variance", stuck)
+    sampler = {"samples": None, "r_hat": 2.5, "ess": 1, "max_samples": 40}
+    with monkeypatch.context() as patch:
+        asked, extend = [], sampling.extend
+        patch.setattr(sampling, "extend", lambda *x: asked.append(x[3]) or extend(*x))
+        assert refit(sampler=sampler).convergence().unmixed == ("occurrence_offset_variance",)
+    assert asked[-1] == {"occurrence": 40, "intensity": 20}
+
+
+@pytest.mark.parametrize(("readings", "draws"), [(10**4, 100), (2 * 10**6, 50), (10**7, 30)])
+def test_a_quick_fit_of_a_huge_network_has_fewer_draws(readings, draws):
+    assert _quick_draws(SimpleNamespace(gauges=SimpleNamespace(size=readings))) == draws
 
 
 def test_an_interrupted_fit_resumes_and_notices_changes(
