@@ -24,6 +24,8 @@ Places = Float[Array, "2 day"]
 DayPriors = tuple[dist.Distribution, dist.InverseGamma]  # of the offsets and the variances
 
 _PROPOSALS, _WIDENING = 3, 1.15
+_NODES, _WEIGHTS = (x[:, None] for x in np.polynomial.hermite_e.hermegauss(7))
+_LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
 _PAIRS = list(combinations_with_replacement(range(3), 2))
 _PLACES = np.array([[_PAIRS.index((min(i, j), max(i, j))) for j in range(3)] for i in range(3)])
 
@@ -100,11 +102,15 @@ class Responses(NamedTuple):
         squares = jnp.maximum(x["aa"] - 2 * offset * x["ab"] + offset**2 * x["bb"], 0)
         return squares, x["ac"] - offset * x["bc"]
 
-    def _offset_guide(self, prior: dist.Distribution, sharpness: Series) -> tuple[Series, Series]:
+    def _offset_evidence(self, sharpness: Series) -> tuple[Series, Series]:
+        """The readings give an offset the log density (shift - precision offset / 2) offset."""
         x = self.products
-        precision = sharpness**2 * x["bb"] + 1 / prior.variance
-        shift = sharpness * (sharpness * x["ab"] + x["bc"]) + prior.mean / prior.variance
-        return shift / precision, jax.lax.rsqrt(precision)
+        return sharpness * (sharpness * x["ab"] + x["bc"]), sharpness**2 * x["bb"]
+
+    def _offset_guide(self, prior: dist.Distribution, sharpness: Series) -> tuple[Series, Series]:
+        shift, precision = self._offset_evidence(sharpness)
+        precision += 1 / prior.variance
+        return (shift + prior.mean / prior.variance) / precision, jax.lax.rsqrt(precision)
 
     def _sharpness_guide(
         self, prior: dist.InverseGamma, offset: Series, doubt: Series | float = 0.0
@@ -117,21 +123,26 @@ class Responses(NamedTuple):
         return mode, jax.lax.rsqrt(mode**2 * squares + count)
 
     def offset_guide(self, priors: DayPriors) -> tuple[SkewedNormal, Series, Series]:
-        """A centre and a width for the normal variate behind each offset's prior.
+        """The posterior mean and sd of the normal variate behind each offset's prior.
 
-        Where the readings are silent they are 0 and 1, so the offsets do not pin the prior's skew.
+        They follow the prior's skew, by quadrature, so that the offsets do not pin it.
         """
         level, spread = priors
         first = self._offset_guide(level, jnp.sqrt(spread.concentration / spread.rate))
-        centre, width = self._offset_guide(level, self._sharpness_guide(spread, *first)[0])
-        sd, silence = jnp.sqrt(level.variance), width**2 / level.variance
+        sharpness = self._sharpness_guide(spread, *first)[0]
+        (centre, width), sd = self._offset_guide(level, sharpness), jnp.sqrt(level.variance)
         law = SkewedNormal(level.mean, sd, getattr(level, "skew", 0.0))
         normal, slope = law.to_normal(centre)
-        return (
-            law,
-            silence * (centre - level.mean) / sd + (1 - silence) * normal,
-            width * (silence / sd + (1 - silence) * slope),
-        )
+        silence = (width / sd) ** 2  # one where the readings say nothing
+        centre = silence * (centre - level.mean) / sd + (1 - silence) * normal
+        width *= silence / sd + (1 - silence) * slope
+
+        nodes, (shift, precision) = centre + width * _NODES, self._offset_evidence(sharpness)
+        offsets = law.from_normal(nodes)[0]
+        log_density = (shift - precision * offsets / 2) * offsets - nodes**2 / 2
+        weights = jax.nn.softmax(log_density + _LOG_WEIGHTS, axis=0)
+        mean, square = ((weights * _NODES**power).sum(0) for power in (1, 2))
+        return law, centre + width * mean, width * jnp.sqrt(jnp.maximum(square - mean**2, 0.1))
 
     def days_at(self, priors: DayPriors, places: Places) -> tuple[Series, Series, Series]:
         """Each day's log density in these coordinates, offset and variance."""
