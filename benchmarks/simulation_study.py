@@ -79,14 +79,17 @@ def main() -> None:
     parser.add_argument("--data-sets", type=int, default=20)
     parser.add_argument("--compared", type=int, default=5, help="data sets for the gain")
     parser.add_argument("--fixed-basis", action="store_true")
+    parser.add_argument("--prior-scale", type=float, help="of the full model's variances")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ap.AnalogueWarning)  # each fit's verdict is printed
 
-    first = synthetic(GAUGES, DAYS, ap.ModelSettings(**FULL), NEW_DAYS)
+    scale = arguments.prior_scale
+    model = FULL | ({"priors": {"variance": (1.0, scale)}} if scale else {})
+    first = synthetic(GAUGES, DAYS, ap.ModelSettings(**model), NEW_DAYS)
     intervals, gains = [], []
     for seed in range(arguments.data_sets):
         problem = first.redrawn(seed, basis_from_prior=not arguments.fixed_basis)
-        full = fitted(problem, FULL)
+        full = fitted(problem, model)
         print(seed, full.posterior.sizes["draw"], "draws:", full.convergence(), flush=True)
         intervals += recovery(problem, full)
         if seed < arguments.compared:
