@@ -156,7 +156,8 @@ def _resampled(
     estimate = statistic(values.ravel())
     shares, normal = rng.random(_RESAMPLES), rng.standard_normal((_RESAMPLES, 1))
     spreads = np.column_stack([_spread_between_draws(table, shares) for table in influences])
-    relative = np.divide(spreads, estimate, out=np.zeros_like(spreads), where=estimate > 0)
+    # A level next to nothing may be far smaller than its spread, which no ratio can carry.
+    relative = spreads / np.maximum(estimate, spreads).clip(np.finfo(float).tiny)
     # A level is no surer than the mean, whose spread few draws already show well.
     least = _spread_between_draws(values, shares) / (values.mean() or 1)
     relative = np.maximum(relative, least[:, None])

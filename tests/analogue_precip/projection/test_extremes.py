@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from scipy.optimize import brentq
 
 from analogue_precip.errors import AnalogueWarning
 from analogue_precip.projection import extremes
@@ -102,3 +103,12 @@ def test_only_a_period_far_beyond_the_record_is_warned_of(recwarn):
     assert not recwarn
     with pytest.warns(AnalogueWarning, match="50 years and more are over 3 times the 10-season"):
         extremes.warn_beyond_record([2, 50, 100], gauges)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_level_next_to_nothing_has_a_finite_interval():
+    rng = np.random.default_rng(0)
+    values = rng.exponential(size=(10, 8)) ** 2
+    period = brentq(lambda x: extremes.gev_levels(values.ravel(), [x])[0] - 1e-6, 1.0001, 2)
+    lower, estimate, upper = extremes.return_levels(values, [period], rng).interval()[0]
+    assert 0 <= lower <= estimate < upper < values.max()
