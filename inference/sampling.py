@@ -219,8 +219,7 @@ def extend(
         }:
             # The matrices are small: threads do more good across chains than inside LAPACK.
             with threadpool_limits(1):
-                dearest_first = sorted(ends, key=lambda name: not parts[name].amounts)
-                running = {name: submit(name, ends[name]) for name in dearest_first}
+                running = {name: submit(name, ends[name]) for name in ends}
                 traces = traces | {name: gathered(name, ends[name], running[name]) for name in ends}
             compiling.release_memory()
             yield traces
