@@ -20,7 +20,7 @@ _NUDGE = 1e-3  # for Hessians, from differences of the gradient
 _WIDEST_ANGLE = 2.2
 # Of all leaps together. With some play, the acceptance answers smoothly to the tuned step.
 _LEAST_TURN, _WHOLE_TURN = 2.0, 2.4
-_ACCEPTANCE, _ACCEPTANCE_OF_LEAPS = 0.7, 0.85
+_ACCEPTANCE, _ACCEPTANCE_OF_LEAPS = 0.7, 0.9
 _FAR, _LONGEST_CLIMB = 30, 0.4  # in log density, and on the log or logit scale
 
 
