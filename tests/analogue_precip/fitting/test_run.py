@@ -88,6 +88,7 @@ def test_sampling_goes_on_until_the_targets_are_met_or_the_cap_is_reached(refit,
     assert lenient.posterior.sizes["draw"] < strict.posterior.sizes["draw"] == 40
 
 
+@pytest.mark.slow
 def test_a_derived_parameter_that_has_not_mixed_keeps_the_chains_going(refit, monkeypatch):
     def stuck(_, draws):
         return draws.chain + 1e-3 * draws.draw
