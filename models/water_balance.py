@@ -1,0 +1,141 @@
+"""GR4J (Perrin et al. 2003), CemaNeige (Valéry et al. 2014) and Oudin's evaporation (2005).
+
+Water is in mm, and a flux in mm/day. Series have the day first, and parameters broadcast against
+their other axes. Each store has a scan of its own, with all that needs no memory outside it.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+Series = Float[Array, "day *series"]
+
+LONGEST_TIME_BASE = 10  # days; a larger X4 would lose the tail of its unit hydrographs
+
+_ROUTED = 0.9  # the share of effective rain that passes through the routing store
+_ALL_SNOW, _ALL_RAIN = -1.0, 3.0  # °C
+_LEAST_MELT_SPEED = 0.1
+
+
+class Balance(NamedTuple):
+    """GR4J's fluxes, and its stores at the end of each day."""
+
+    flow: Series
+    evaporation: Series
+    exchange: Series  # gained from groundwater
+    production_store: Series
+    routing_store: Series
+
+
+def gr4j(
+    rain: Series,
+    demand: Series,
+    x1: ArrayLike,
+    x2: ArrayLike,
+    x3: ArrayLike,
+    x4: ArrayLike,
+    filled: tuple[float, float] = (0.3, 0.5),
+) -> Balance:
+    """Flow from rain and potential evaporation, `demand`.
+
+    X1 and X3 are the capacities of the production and routing stores, which start so `filled`. X2
+    is the exchange with groundwater at a full routing store, and X4 the unit hydrographs' time base.
+    """
+    series = jnp.broadcast_shapes(rain.shape[1:], demand.shape[1:], *map(jnp.shape, (x1, x2, x3, x4)))
+
+    def produce(level: Array, net: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        # Perrin's equations for a wet and a dry day are one, in the signed `net`.
+        gain = net * jnp.where(net > 0, 1 - level**2, level * (2 - level))
+        gain /= 1 + net * jnp.where(net > 0, level, level - 1)
+        left = (level + gain) * _kept(4 / 9 * (level + gain))
+        return left, (gain, level + gain - left, left)
+
+    def route(level: Array, inflow: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        exchange = x2 * level**3 * jnp.sqrt(level + 1e-30)  # an empty store keeps a gradient
+        full = jnp.maximum(level + (inflow + exchange) / x3, 0)
+        left = full * _kept(full)
+        return left, (exchange, full - left, left)
+
+    net = jnp.broadcast_to(rain - demand, (len(rain), *series))
+    start = jnp.full(series, filled[0], float)
+    gain, percolation, soil = jax.lax.scan(produce, start, jnp.tanh(net / x1))[1]
+    effective = jnp.maximum(net - x1 * gain, 0) + x1 * percolation
+
+    time = jnp.arange(2 * LONGEST_TIME_BASE + 1).reshape(-1, *[1] * len(series)) / x4
+    rising, falling = jnp.minimum(time, 1) ** 2.5, jnp.clip(2 - time, 0, 1) ** 2.5
+    slow = _convolve(_ROUTED * effective, rising[: LONGEST_TIME_BASE + 1])
+    quick = _convolve((1 - _ROUTED) * effective, (rising + 1 - falling) / 2)
+
+    start = jnp.full(series, filled[1], float)
+    exchange, released, store = jax.lax.scan(route, start, slow)[1]
+    flow = x3 * released + jnp.maximum(quick + exchange, 0)
+    return Balance(
+        flow,
+        jnp.minimum(rain, demand) - x1 * jnp.minimum(gain, 0),
+        jnp.maximum(exchange, -quick)
+        + jnp.maximum(exchange, -slow - x3 * jnp.concatenate([start[None], store[:-1]])),
+        x1 * soil,
+        x3 * store,
+    )
+
+
+def _kept(level: Array) -> Array:
+    """The share that a store keeps through a day, if it drains as its level's fifth power."""
+    return 1 / jnp.sqrt(jnp.sqrt(1 + level**4))
+
+
+def _convolve(inflow: Series, s_curve: Array) -> Series:
+    ordinates = jnp.diff(s_curve, axis=0)
+    lags, days = len(ordinates), len(inflow)
+    padded = jnp.concatenate([jnp.zeros((lags, *inflow.shape[1:])), inflow])
+    return sum(ordinates[lag] * padded[lags - lag :][:days] for lag in range(lags))  # type: ignore[return-value]
+
+
+def snow_share(temperature: Series) -> Series:
+    """The share of the precipitation that is solid, by the day's mean temperature in °C."""
+    return jnp.clip((_ALL_RAIN - temperature) / (_ALL_RAIN - _ALL_SNOW), 0, 1)
+
+
+def cemaneige(
+    snowfall: Series,
+    temperature: Series,
+    inertia: ArrayLike,
+    melt_factor: ArrayLike,
+    full_cover: ArrayLike,
+    start: tuple[ArrayLike, ArrayLike] = (0.0, 0.0),
+) -> tuple[Series, Series]:
+    """Each day's melt, and the snowpack that is left. `start` is its depth and thermal state.
+
+    The pack melts by `melt_factor` mm for each degree-day once its thermal state, a running mean
+    of the temperature with this `inertia`, has risen to zero. It melts more slowly while it is
+    thinner than `full_cover`.
+    """
+
+    def step(state: tuple[Array, Array], day: tuple[Array, Array]) -> tuple[tuple, tuple]:
+        (pack, cold), (fallen, air) = state, day
+        pack, cold = pack + fallen, jnp.minimum(inertia * cold + (1 - inertia) * air, 0)
+        potential = jnp.where(cold < 0, 0, jnp.clip(melt_factor * air, 0, pack))
+        cover = jnp.minimum(pack / full_cover, 1)
+        melt = potential * (_LEAST_MELT_SPEED + (1 - _LEAST_MELT_SPEED) * cover)
+        return (pack - melt, cold), (melt, pack - melt)
+
+    series = jnp.broadcast_shapes(
+        snowfall.shape[1:], *map(jnp.shape, (temperature[0], inertia, melt_factor, full_cover))
+    )
+    pack, cold = (jnp.full(series, x, float) for x in start)
+    return jax.lax.scan(step, (pack, cold), (snowfall, temperature))[1]
+
+
+def oudin(temperature: ArrayLike, day_of_year: ArrayLike, latitude: ArrayLike) -> Array:
+    """Potential evaporation from °C, with Morton's (1983) radiation at the top of the air."""
+    season, latitude = jnp.asarray(day_of_year) / 58.1, jnp.radians(latitude)
+    declination = 0.4093 * jnp.sin(season - 1.405)
+    noon = jnp.maximum(jnp.cos(latitude - declination), 0.001)  # the cosine of the zenith angle
+    swing = jnp.cos(latitude) * jnp.cos(declination)
+    sunset = jnp.arccos(jnp.clip(1 - noon / swing, -1, 1))
+    daytime = jnp.maximum(noon + swing * (jnp.sinc(sunset / jnp.pi) - 1), 0.001)
+    radiation = 446 * sunset * daytime * (1 + jnp.cos(season) / 30)  # W/m²
+    return radiation / 28.5 * jnp.maximum(jnp.asarray(temperature) + 5, 0) / 100
