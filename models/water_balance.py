@@ -42,9 +42,11 @@ def gr4j(
     """Flow from rain and potential evaporation, `demand`.
 
     X1 and X3 are the capacities of the production and routing stores, which start so `filled`. X2
-    is the exchange with groundwater at a full routing store, and X4 the unit hydrographs' time base.
+    is the exchange with groundwater at a full routing store, and X4 the hydrographs' time base.
     """
-    series = jnp.broadcast_shapes(rain.shape[1:], demand.shape[1:], *map(jnp.shape, (x1, x2, x3, x4)))
+    series = jnp.broadcast_shapes(
+        rain.shape[1:], demand.shape[1:], *map(jnp.shape, (x1, x2, x3, x4))
+    )
 
     def produce(level: Array, net: Array) -> tuple[Array, tuple[Array, Array, Array]]:
         # Perrin's equations for a wet and a dry day are one, in the signed `net`.
