@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from analogue_precip.drawing.prediction import interpolate, predict
     from analogue_precip.errors import AnalogueWarning, InputError
     from analogue_precip.evaluation.run import evaluate
+    from analogue_precip.exporting.run import export
     from analogue_precip.fitting.fitted import Fit, load_fit
     from analogue_precip.fitting.run import designs, fit
     from analogue_precip.pipeline import demo, run
@@ -29,6 +30,7 @@ _NAMES_BY_MODULE = {
     "errors": ["AnalogueWarning", "InputError"],
     "evaluation.run": ["evaluate"],
     "study.evaluation": ["EvaluationSettings"],
+    "exporting.run": ["export"],
     "fitting.fitted": ["Fit", "load_fit"],
     "fitting.run": ["designs", "fit"],
     "pipeline": ["demo", "run"],
@@ -55,6 +57,7 @@ __all__ = [
     "demo",
     "designs",
     "evaluate",
+    "export",
     "fit",
     "interpolate",
     "load_fit",

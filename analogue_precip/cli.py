@@ -1,9 +1,11 @@
 """The command line. Each command imports what it needs, so that `--help` answers at once."""
 
+import codecs
+import io
 import json
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -38,6 +40,13 @@ class Preset(StrEnum):
     independent = "independent"
 
 
+class Format(StrEnum):
+    netcdf = "netcdf"
+    geotiff = "geotiff"
+    csv = "csv"
+    swat = "swat"
+
+
 def _flag(*names: str, metavar: str, help: str) -> Any:
     return Option(*names, metavar=metavar, help=help, show_default=False)
 
@@ -58,20 +67,26 @@ Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the s
 def demo(output: OutFolder = Path("demo")) -> None:
     """Run a whole study on built-in synthetic data (by default into ./demo)."""
     with _interruptible("Run the same command again to continue."):
-        from analogue_precip import pipeline
+        from analogue_precip.storage.ledger import claimed_folder
 
-        print(f"Report: {pipeline.demo(output)}")
+        with claimed_folder(output):  # before the slow import, so that a refusal comes at once
+            from analogue_precip import pipeline
+
+            print(f"Report: {pipeline.demo(output)}")
 
 
 @app.command()
 def run(study: StudyFile, output: OutFolder, quick: Quick = False) -> None:
     """Fit, evaluate, project and report, reusing finished steps."""
     with _interruptible("Run the same command again to continue."):
-        from analogue_precip import pipeline
+        from analogue_precip.storage.ledger import claimed_folder
         from analogue_precip.study.file import read_study
 
         chosen = read_study(study).overridden(sampler=_quickened(quick))
-        print(f"Report: {pipeline.run(chosen, output)}")
+        with claimed_folder(output):
+            from analogue_precip import pipeline
+
+            print(f"Report: {pipeline.run(chosen, output)}")
 
 
 @app.command()
@@ -83,7 +98,9 @@ def check(
     from analogue_precip.checking import run as checking
     from analogue_precip.study.file import read_study
 
-    found = checking.check(read_study(study))
+    chosen = read_study(study)
+    chosen.warn_of_idle_settings()
+    found = checking.check(chosen)
     print(json.dumps(found.to_dict(), indent=2) if as_json else found.text())
 
 
@@ -111,9 +128,11 @@ def fit(
             sampler=_quickened(quick)
             | _given(chains=chains, warmup=warmup, samples=samples, seed=seed),
         )
-        from analogue_precip.fitting.run import fit_study
+        _spare_inputs(output, [study, *chosen.fitted_files])
+        chosen.warn_of_idle_settings()
+        from analogue_precip.fits import make_fit
 
-        print(fit_study(chosen, output, resume=resume).convergence())
+        print(make_fit(chosen, output, resume=resume).convergence())
 
 
 @app.command()
@@ -143,6 +162,7 @@ def predict(
     from analogue_precip.drawing import prediction
     from analogue_precip.fitting.fitted import load_fit
 
+    _spare_inputs(output, [fit, indices, sites, *(atmosphere or []), *(historical or [])])
     fitted = load_fit(fit)
     drawn = prediction.predict(
         fitted,
@@ -173,6 +193,7 @@ def interpolate(
     from analogue_precip.drawing import prediction
     from analogue_precip.fitting.fitted import load_fit
 
+    _spare_inputs(output, [fit, sites])
     drawn = prediction.interpolate(
         load_fit(fit),
         sites=_read_sites(sites),
@@ -198,11 +219,16 @@ def evaluate(
 ) -> None:
     """Score fits beside the usual methods, and check their floods on the record."""
     from analogue_precip.evaluation.run import evaluate_study
+    from analogue_precip.fits import warn_unless_of_study
     from analogue_precip.fitting.fitted import load_fit
+    from analogue_precip.pipeline import note_reanalysis
     from analogue_precip.study.file import read_study
 
-    chosen = read_study(study)
-    named = {name: load_fit(path) for name, path in _by_name(fits).items()}
+    chosen, paths = read_study(study), _by_name(fits)
+    named = {name: load_fit(path) for name, path in paths.items()}
+    for name, fitted in named.items():
+        if warn_unless_of_study(chosen, fitted, paths[name], any_model=len(named) > 1):
+            note_reanalysis(chosen, fitted, output)
     print(evaluate_study(chosen, named, output, draws=draws, cross_validate=cross_validate).text())
 
 
@@ -218,11 +244,16 @@ def project(
 ) -> None:
     """Draw rain over the study's basins under each scenario."""
     with _interruptible("Run the same command again to continue from the finished pieces."):
+        from analogue_precip.fits import warn_unless_of_study
         from analogue_precip.fitting.fitted import load_fit
+        from analogue_precip.pipeline import note_reanalysis
         from analogue_precip.projection.run import project_study
         from analogue_precip.study.file import read_study
 
-        project_study(read_study(study), load_fit(fit), output, draws=draws, scheduler=scheduler)
+        chosen, fitted = read_study(study), load_fit(fit)
+        if warn_unless_of_study(chosen, fitted, fit):
+            note_reanalysis(chosen, fitted, output)
+        project_study(chosen, fitted, output, draws=draws, scheduler=scheduler)
         print(f"Wrote {output}")
 
 
@@ -236,10 +267,31 @@ def report(
     print(f"Report: {write_report(folder)}")
 
 
+@app.command()
+def export(
+    source: Annotated[
+        Path, Argument(metavar="SOURCE", help="A folder of results, or a file of draws.")
+    ],
+    output: OutFolder,
+    formats: Annotated[
+        list[Format] | None, Option("--format", help="By default all that suit. Repeatable.")
+    ] = None,
+    draws: Annotated[
+        int | None, Option(metavar="N", min=1, help="Only the first N series.")
+    ] = None,
+) -> None:
+    """Write NetCDF for CDO, GeoTIFF maps, CSV files and SWAT's rain files."""
+    from analogue_precip.exporting import run as exporting
+
+    files = exporting.export(source, output, formats=formats, draws=draws)
+    print(f"Wrote {len(files):,} files in {output}")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input ends in one message and exit status 2."""
+    _print_any_name()
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = _show_each_once()
         warnings.simplefilter("ignore", FutureWarning)  # between libraries; users can do nothing
         try:
             app(arguments, prog_name="analogue-precip")
@@ -263,11 +315,34 @@ def _interruptible(advice: str) -> Iterator[None]:
         _stop(f"\nInterrupted. {advice}", INTERRUPTED)
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    from tqdm import tqdm
+def _print_any_name() -> None:
+    """Windows gives redirected output a code page that lacks most of the world's letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            stream.reconfigure(errors="backslashreplace")
 
-    label = "Warning" if issubclass(category, AnalogueWarning) else category.__name__
-    tqdm.write(f"{label}: {message}", file=sys.stderr)
+
+def _show_each_once() -> Callable[..., None]:
+    shown = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        from tqdm import tqdm
+
+        label = "Warning" if issubclass(category, AnalogueWarning) else category.__name__
+        if (line := f"{label}: {message}") not in shown:
+            shown.add(line)
+            tqdm.write(line, file=sys.stderr)
+
+    return show
+
+
+def _spare_inputs(output: Path, inputs: Iterable[Path | None]) -> None:
+    from analogue_precip.readers.fields.stores import files_within
+
+    if output.is_file():
+        files = files_within([path for path in inputs if path is not None])
+        if any(map(output.samefile, files)):
+            raise InputError(f"{output}: is an input, which this would replace. Choose another.")
 
 
 def _given(**flags: object) -> dict[str, object]:
@@ -299,4 +374,5 @@ def _read_fields(fitted: "Fit", files: list[Path] | None) -> "xr.Dataset | None"
 
 def _say_drawn(drawn: "xr.DataArray", output: Path) -> None:
     shape = ", ".join(f"{name} {size:,}" for name, size in drawn.sizes.items())
+    drawn.close()
     print(f"Wrote {output} ({shape})")

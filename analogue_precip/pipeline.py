@@ -1,17 +1,19 @@
 """From a study file to a report, redoing only the steps whose inputs have changed."""
 
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from analogue_precip.errors import InputError
 from analogue_precip.evaluation.run import NothingToEvaluate, evaluate_study
-from analogue_precip.fitting.checkpoint import CannotResume
+from analogue_precip.fits import find_fit, make_fit
 from analogue_precip.fitting.fitted import Fit, load_fit
-from analogue_precip.fitting.run import fit_study, is_fit_of
+from analogue_precip.projection.climate.naming import describe_fields
 from analogue_precip.projection.run import check_inputs, project_study
 from analogue_precip.reporting.page import write_report
-from analogue_precip.storage.ledger import OUTPUTS, Ledger, fingerprint, set_aside
+from analogue_precip.storage.digest import fit_id
+from analogue_precip.storage.ledger import OUTPUTS, Ledger, claimed_folder, fingerprint, record
+from analogue_precip.storage.publishing import withdraw, withdraw_report
 from analogue_precip.study.file import Study, read_study
 from analogue_precip.synthetic.study import HEADING, write_demo_study
 
@@ -31,75 +33,80 @@ def run(
         if progress:
             print(message, file=sys.stderr, flush=True)
 
-    # Every input is fingerprinted first, so that a missing file is found before the long fit.
-    data, release = fingerprint(study.gauges, study.atmosphere), version("analogue-precip")
-    inputs = {
-        "fit": fingerprint(
-            data, study.period.months, study.period.train, study.model, study.sampler
-        ),
-        "evaluate": fingerprint(release, data, study.period, study.evaluation),
-        "project": fingerprint(release, data, study.period, study.projection),
-    }
-    if study.projection:
-        check_inputs(study)
-    ledger = Ledger.read(out)
-    ledger.title = title or _name_of(study)
-    ledger.write()
-    fit_file = out / OUTPUTS["fit"]
+    with claimed_folder(out):
+        # Every input is fingerprinted first, so that a missing file is found before the long fit.
+        data, release = fingerprint(study.gauges, study.atmosphere), version("analogue-precip")
+        inputs = {
+            "evaluate": fingerprint(release, data, study.period, study.evaluation),
+            "project": fingerprint(release, data, study.period, study.projection),
+        }
+        study.warn_of_idle_settings()
+        if study.projection:
+            check_inputs(study)
 
-    if fit := _current_fit(study, fit_file):
-        say("fit: reused, as its inputs have not changed")
-    else:
-        with ledger.recording("fit", inputs["fit"]):
-            try:
-                fit_study(study, fit_file, resume=True, progress=progress)
-            except CannotResume:
-                fit_study(study, fit_file, progress=progress)
-        fit = load_fit(fit_file)
-    say(fit.convergence())
-
-    work = {
-        "evaluate": lambda: evaluate_study(study, {"fit": fit}, out, progress=progress),
-        "project": lambda: project_study(study, fit, out, progress=progress),
-    }
-    inputs = {step: fingerprint(inputs[step], fit_file) for step in work}
-    current = {step: ledger.keep_if_current(step, inputs[step]) for step in work}
-    for step, do in work.items():
-        if step == "project" and study.projection is None:
-            say("project: skipped, as the study has no [projection] table")
-        elif current[step]:
-            say(f"{step}: reused, as its inputs have not changed")
+        fit_file = out / OUTPUTS["fit"]
+        if fit := find_fit(study, fit_file):
+            say("fit: reused, as its inputs have not changed")
         else:
-            try:
-                with ledger.recording(step, inputs[step]):
+            make_fit(study, fit_file, resume=True, or_afresh=True, progress=progress)
+            fit = load_fit(fit_file)
+        inputs = {step: fingerprint(own, fit_file) for step, own in inputs.items()}
+        outdated = _withdraw_outdated(out, inputs, study, fit)
+        with Ledger.editing(out) as ledger:
+            ledger.title = title or _name_of(study)
+        note_reanalysis(study, fit, out)
+        say(fit.convergence())
+
+        work: dict[str, Callable[[], object]] = {
+            "evaluate": lambda: evaluate_study(study, {"fit": fit}, out, progress=progress),
+            "project": lambda: project_study(study, fit, out, progress=progress),
+        }
+        for step, do in work.items():
+            if step == "project" and study.projection is None:
+                say("project: skipped, as the study has no [projection] table")
+            elif step not in outdated:
+                say(f"{step}: reused, as its inputs have not changed")
+            else:
+                try:
                     do()
-            except NothingToEvaluate:
-                if study.period.test or study.gauges.holdout:
-                    raise
-                say("evaluate: skipped, as the study has no test period, holdout or long record")
-    return write_report(out, progress=progress)
+                    record(out, step, inputs[step])
+                except NothingToEvaluate:
+                    if study.period.test or study.gauges.holdout:
+                        raise
+                    say(
+                        "evaluate: skipped, as the study has no test period, holdout or long record"
+                    )
+        return write_report(out, progress=progress)
 
 
 def demo(out: str | Path = "demo", *, progress: bool = True) -> Path:
     """Write a synthetic study into the folder `out`, run it there, and return the report's path."""
     study = Path(out) / "study.toml"
-    if not (study.is_file() and study.read_text(errors="replace").startswith(HEADING)):
-        write_demo_study(out)
-    return run(study, out, title="Synthetic demo", progress=progress)
+    with claimed_folder(Path(out)):
+        if not (study.is_file() and study.read_text(errors="replace").startswith(HEADING)):
+            write_demo_study(out)
+        return run(study, out, title="Synthetic demo", progress=progress)
 
 
-def _current_fit(study: Study, path: Path) -> Fit | None:
-    """The fit at `path` if it is this study's, whoever made it. Any other file is set aside."""
-    if not path.is_file():
-        return None
-    try:
-        fit = load_fit(path)
-    except InputError:
-        fit = None
-    if fit is not None and is_fit_of(study, fit):
-        return fit
-    set_aside(path)
-    return None
+def note_reanalysis(study: Study, fit: Fit, out: Path) -> None:
+    """A fit keeps no names of files, so the folder remembers them for the report."""
+    if study.atmosphere and study.atmosphere.files:
+        with Ledger.editing(out) as ledger:
+            ledger.reanalysis[fit_id(fit.posterior)] = describe_fields(study.atmosphere.files)
+
+
+def _withdraw_outdated(out: Path, inputs: dict[str, str], study: Study, fit: Fit) -> list[str]:
+    """The steps to do again. Their files go now, lest a crash leave them beside newer ones."""
+    ledger = Ledger.read(out)
+    outdated = [step for step in inputs if not ledger.is_current(step, inputs[step])]
+    projected = ledger.written.get("project")
+    same_fit = projected is not None and projected.fits == [fit_id(fit.posterior)]
+    # Where nothing else changes, the costly projection can stand until the next one is whole.
+    if not (outdated == ["project"] and study.projection and same_fit):
+        for step in outdated:
+            withdraw(out, step)
+        withdraw_report(out)
+    return outdated
 
 
 def _name_of(study: Study) -> str:

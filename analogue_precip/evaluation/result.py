@@ -12,6 +12,7 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.storage.files import write_csv, write_netcdf
+from analogue_precip.storage.publishing import publishing
 
 FILE_NAME = "evaluation.nc"
 # Each CSV file's variable. The statistics of whole series gain a column of observed values.
@@ -46,6 +47,11 @@ class Evaluation:
         """The fits whose figures are approximate."""
         return json.loads(self.tree.attrs.get("quick_fits", "[]"))
 
+    @property
+    def fit_ids(self) -> dict[str, str]:
+        """Each fit's id by its name; none in the files of earlier releases."""
+        return json.loads(self.tree.attrs.get("fit_ids", "{}"))
+
     def table(self, name: str = "scores") -> pd.DataFrame:
         """The table that `save` writes as `evaluation_NAME.csv`, with one row a value."""
         if name in FLOOD_TABLES:
@@ -73,13 +79,17 @@ class Evaluation:
         return "\n\n\n".join(parts)
 
     def save(self, folder: str | Path) -> None:
-        """Write `evaluation.nc` and every table as CSV."""
-        for name in TABLES | FLOOD_TABLES:
-            write_csv(self.table(name), Path(folder) / f"evaluation_{name}.csv")
-        stored = self.tree.copy()
-        if self.floods is not None:
-            stored[_FLOOD_GROUP] = xr.DataTree(self.floods)
-        write_netcdf(stored, Path(folder) / FILE_NAME)
+        """Write `evaluation.nc`, and as CSV every table that has rows, in place of earlier ones."""
+        ids = self.fit_ids
+        with publishing(Path(folder), "evaluate", ids.values()) as staging:
+            for name in TABLES | FLOOD_TABLES:
+                if not (table := self.table(name)).empty:
+                    named = table.assign(fit_id=" ".join(ids.values()))
+                    write_csv(named, staging / f"evaluation_{name}.csv")
+            stored = self.tree.copy()
+            if self.floods is not None:
+                stored[_FLOOD_GROUP] = xr.DataTree(self.floods)
+            write_netcdf(stored, staging / FILE_NAME)
 
     def __repr__(self) -> str:
         return self.text()

@@ -21,9 +21,12 @@ from analogue_precip.evaluation.result import FILE_NAME, Evaluation
 from analogue_precip.evaluation.samples import Fits, Sample, in_sample, out_of_sample
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.readers.sources import Paths
-from analogue_precip.storage.files import check_writable
+from analogue_precip.storage.digest import fit_id
+from analogue_precip.storage.locks import claimed
 from analogue_precip.study.evaluation import EvaluationSettings
 from analogue_precip.study.file import Study
+from analogue_precip.study.idle import warn_idle
+from analogue_precip.threads import single_threaded
 
 MOST_VALUES = 2_000_000_000  # one method's draws x days x gauges: 8 GB
 
@@ -32,6 +35,7 @@ class NothingToEvaluate(InputError):
     """The readings allow neither a score nor the flood check."""
 
 
+@single_threaded()
 def evaluate(
     fits: Fit | Fits,
     gauges: xr.DataArray,
@@ -72,6 +76,9 @@ def evaluate(
             AnalogueWarning,
             stacklevel=2,
         )
+    if not samples:
+        scoring = "threshold_quantile resamples block_days"
+        warn_idle(settings.model_fields_set, scoring, "evaluation", "no readings are unseen")
     floods = check_floods(fits, gauges, settings.draws, settings.seed, progress)
     if not samples and floods is None:
         raise NothingToEvaluate(
@@ -80,6 +87,7 @@ def evaluate(
             "[gauges], or ask for cross-validation."
         )
     tree = xr.DataTree.from_dict(groups)
+    tree.attrs["fit_ids"] = json.dumps({name: fit_id(fit.posterior) for name, fit in fits.items()})
     if quick := [name for name, fit in fits.items() if fit.sampler.quick]:
         tree.attrs["quick_fits"] = json.dumps(quick)
     return Evaluation(tree, floods)
@@ -117,24 +125,24 @@ def evaluate_study(
     progress: bool = True,
 ) -> Evaluation:
     """Evaluate on the study's own data, and write `evaluation.nc` and CSV tables into `out`."""
-    check_writable(Path(out) / FILE_NAME)
     settings = study.evaluation
     if draws is not None:
         if draws < 2:
             raise InputError(f"Scoring needs at least 2 draws, not {draws}. Ask for more.")
         settings = settings.model_copy(update={"draws": draws})
-    gauges = study.read_gauges("train")
-    if study.period.test:
-        gauges = xr.concat([gauges, study.read_gauges("test")], "time").sortby("time")
-    evaluation = evaluate(
-        fits,
-        gauges,
-        fields=study.atmosphere.files or None if study.atmosphere else None,
-        settings=settings,
-        cross_validate=cross_validate,
-        progress=progress,
-    )
-    evaluation.save(out)
+    with claimed(Path(out) / FILE_NAME):
+        gauges = study.read_gauges("train")
+        if study.period.test:
+            gauges = xr.concat([gauges, study.read_gauges("test")], "time").sortby("time")
+        evaluation = evaluate(
+            fits,
+            gauges,
+            fields=study.atmosphere.files or None if study.atmosphere else None,
+            settings=settings,
+            cross_validate=cross_validate,
+            progress=progress,
+        )
+        evaluation.save(out)
     return evaluation
 
 

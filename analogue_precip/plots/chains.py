@@ -30,7 +30,10 @@ def traces(
 def ranks(
     fit: "Fit", parameters: Sequence[str] | None = None, *, axes: ArrayLike | None = None
 ) -> AxesGrid:
-    """How each chain's draws rank among all chains'. Parameters are chosen as in `traces`."""
+    """How each chain's draws rank among all chains'. A lone chain's two halves are compared.
+
+    Parameters are chosen as in `traces`.
+    """
     return _panels("rank", fit, parameters, axes)
 
 
@@ -45,6 +48,8 @@ def _panels(
     draw = _draw_with_collection if hasattr(arviz, "PlotCollection") else _draw_on_axes
     for ax, name in zip(grid.flat, names, strict=True):
         values = scalars[choose("parameter", name, scalars)]
+        if kind == "rank" and values.sizes["chain"] == 1:
+            values = _halves(values)
         shades = [colour(chain) for chain in range(values.sizes["chain"])]
         draw(arviz, kind, xr.Dataset({"value": values}), shades, ax)
         ax.set_title(name + " (approximate)" * fit.sampler.quick, fontsize="medium")
@@ -63,6 +68,12 @@ def _scalars(posterior: xr.Dataset) -> list[xr.DataArray]:
         for values in arrays
         for element in values.to_numpy().reshape(-1, *values.shape[-2:])
     ]
+
+
+def _halves(chain: xr.DataArray) -> xr.DataArray:
+    half = chain.size // 2
+    coords = {"chain": [0, 1], "draw": np.arange(half)}
+    return xr.DataArray(chain.to_numpy()[0, -2 * half :].reshape(2, half), coords)
 
 
 def _draw_on_axes(arviz: Any, kind: str, data: xr.Dataset, shades: list[str], ax: Axes) -> None:

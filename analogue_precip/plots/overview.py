@@ -24,6 +24,9 @@ def in_window(projection: xr.Dataset, window: str | None = None) -> xr.Dataset:
     if "window" not in projection.dims:
         return projection
     if window is None:
-        ends = projection["last_return_season"].isel(scenario=slice(1, None)).fillna(0)
+        ends = projection["last_return_season"]
+        if "warming_level" in projection:  # which stands in every window
+            ends = ends.where(projection["warming_level"].isnull())
+        ends = ends.isel(scenario=slice(1, None)).fillna(0)
         window = ends.max([dim for dim in ends.dims if dim != "window"]).idxmax().item()
     return projection.sel(window=choose("window", window, projection.window.values))

@@ -1,8 +1,9 @@
 """Read basin outlines, from any coordinate system into longitude and latitude."""
 
+import itertools
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from analogue_precip.coordinates.places import nearest_turn
 from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.readers.findings import some
+from analogue_precip.readers.tables.table import clean
 
 Basins = Mapping[str, shapely.Geometry]
 
@@ -25,14 +28,22 @@ _PIECES_ACROSS = 200  # a straight edge bends in another system, so it is cut up
 
 
 def read_basins(
-    path: str | Path, *, names: str | None = None, layer: str | None = None, crs: str | None = None
+    path: str | Path,
+    *,
+    names: str | None = None,
+    layer: str | None = None,
+    crs: str | None = None,
+    ids: Sequence[str] = (),
 ) -> dict[str, shapely.Geometry]:
-    """Polygons by name from GeoJSON, a shapefile or a GeoPackage, in the file's order."""
+    """Polygons by name from GeoJSON, a shapefile or a GeoPackage, in the file's order.
+
+    `ids` keeps only some, by their names or else by any one attribute.
+    """
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path}: no such file. Check `basins` under [projection].")
     try:
-        meta, ids, wkb, columns = pyogrio.raw.read(
+        meta, numbers, wkb, columns = pyogrio.raw.read(
             path, layer=_layer(path, layer), force_2d=True, return_fids=True
         )
     except (DataSourceError, DataLayerError) as error:
@@ -43,7 +54,12 @@ def read_basins(
     if wkb is None or not len(wkb):
         raise InputError(f"{path}: holds no shapes. Give a file of basin polygons.")
 
-    labels = _labels(path, dict(zip(meta["fields"], columns, strict=True)), names, ids)
+    attributes = dict(zip(meta["fields"], columns, strict=True))
+    labels = np.array(_labels(path, attributes, names, numbers), object)
+    if ids:
+        keys = [labels.tolist(), *(list(map(_as_text, own)) for own in attributes.values())]
+        kept = _picked(keys, ids, f"{path}: has")
+        labels, wkb = labels[kept], wkb[kept]
     to_lonlat = _transformer(path, crs or meta["crs"])
     parts: dict[str, list[shapely.Geometry]] = {}
     for label, shape in zip(labels, shapely.from_wkb(wkb, on_invalid="fix"), strict=True):
@@ -57,6 +73,24 @@ def read_basins(
             stacklevel=2,
         )
     return {label: shapely.union_all(shapes) for label, shapes in parts.items()}
+
+
+def pick_basins(basins: Basins, ids: Sequence[str]) -> Basins:
+    """Those of these names, or all if there are none."""
+    if not ids:
+        return basins
+    kept = _picked([list(map(str, basins))], ids, "There is")
+    return dict(itertools.compress(basins.items(), kept))
+
+
+def _picked(keys: list[list[str]], ids: Sequence[str], opening: str) -> np.ndarray:
+    """Which shapes have these ids, under the first of their `keys` that knows the most of them."""
+    best = min(([clean(key) for key in own] for own in keys), key=lambda own: len({*ids} - {*own}))
+    if unknown := [one for one in ids if one not in best]:
+        raise InputError(
+            f"{opening} no basin {some(unknown)}. Correct `basin_ids`; the basins are {some(best)}."
+        )
+    return np.isin(best, ids)
 
 
 def valid_outline(shape: shapely.Geometry | None, label: str) -> shapely.Geometry:

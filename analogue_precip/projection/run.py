@@ -15,7 +15,7 @@ from analogue_precip.atmosphere.regrid import FieldSource
 from analogue_precip.coordinates.places import LocalPlane
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.fitting.fitted import Fit
-from analogue_precip.projection.basins import Basins, read_basins
+from analogue_precip.projection.basins import Basins, pick_basins, read_basins
 from analogue_precip.projection.climate.indices import RunIndices, indices_by_scenario
 from analogue_precip.projection.climate.models import (
     Sources,
@@ -25,8 +25,10 @@ from analogue_precip.projection.climate.models import (
     scenario_names,
 )
 from analogue_precip.projection.climate.runs import Preparer
+from analogue_precip.projection.climate.warming_levels import with_warming_levels
 from analogue_precip.projection.extremes import warn_beyond_record
 from analogue_precip.projection.grid import BasinGrid, check_near_gauges, grid_basins
+from analogue_precip.projection.idle import warn_of_idle_options
 from analogue_precip.projection.terrain import with_elevation
 from analogue_precip.projection.work.pieces import Job, Piece, PieceStore, Survey
 from analogue_precip.projection.work.scheduling import compute_missing, open_scheduler
@@ -34,11 +36,21 @@ from analogue_precip.projection.work.survey import survey_work, with_treatments
 from analogue_precip.projection.writing.outputs import write_outputs
 from analogue_precip.readers.sources import Paths
 from analogue_precip.schema.limits import check_limits
-from analogue_precip.storage.files import check_writable
+from analogue_precip.storage.digest import fit_id
+from analogue_precip.storage.ledger import OUTPUTS
+from analogue_precip.storage.locks import claimed
+from analogue_precip.storage.publishing import publishing
 from analogue_precip.study.file import Study
-from analogue_precip.study.projection import HISTORICAL, ProjectionOptions, ProjectionSettings
+from analogue_precip.study.projection import (
+    HISTORICAL,
+    ProjectionOptions,
+    ProjectionSettings,
+    check_scenarios,
+)
+from analogue_precip.threads import single_threaded
 
 
+@single_threaded()
 def project(
     fit: Fit,
     basins: str | Path | Basins,
@@ -62,8 +74,8 @@ def project(
     `{name: {"historical": ..., "scenarios": {...}}}`, or `runs`, CMIP files to be sorted by their
     attributes. Without any, the real days of `period` (start, end) are drawn. `indices` stand in
     for the fit's, in all runs or by scenario; a model may have its own. `options` are keys
-    of [projection], such as `draws` and `windows`. A call that was interrupted continues from its
-    finished pieces.
+    of [projection], such as `draws` and `warming_levels`. A call that was interrupted continues
+    from its finished pieces.
     """
     out, chosen = Path(out), _checked_options(options)
     if historical is not None or models or runs:
@@ -83,7 +95,10 @@ def project(
         name: indices_by_scenario(indices, (models or {}).get(name), known)
         for name in sources or [""]
     }
-    check_writable(out / "projection.nc")
+    if isinstance(basins, str | Path):
+        basins = read_basins(basins, ids=chosen.basin_ids)
+    else:
+        basins = pick_basins(basins, chosen.basin_ids)
     grid = _grid(
         fit.gauges, fit.stations.station.size, fit.plane, basins, elevation, chosen.grid_km
     )
@@ -95,7 +110,11 @@ def project(
         PieceStore(out / "pieces", digest, Piece),
     )
 
-    with open_scheduler(scheduler) as compute, tempfile.TemporaryDirectory() as scratch:
+    with (
+        claimed(out / OUTPUTS["project"]),
+        open_scheduler(scheduler) as compute,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
         # Every model is read before the first draw, so that a bad file is found early.
         preparer = Preparer(fit, chosen, job.sites, job.regions, Path(scratch))
         reading = tqdm(
@@ -103,18 +122,20 @@ def project(
         )
         prepared = {name: preparer.model(name, own, own_indices[name]) for name, own in reading}
         prepared = prepared or {"": preparer.observed(period, own_indices[""].get(HISTORICAL))}
+        prepared = {name: with_warming_levels(model, chosen) for name, model in prepared.items()}
 
-        work = [entry for model in prepared.values() for entry in survey_work(model)]
+        work = [entry for model in prepared.values() for entry in survey_work(model, chosen)]
         compute_missing(compute, job, Job.survey, work, surveys, "Surveying" * progress)
         for name, model in prepared.items():
             prepared[name] = with_treatments(
-                model, surveys, measures_warming=preparer.measures_warming
+                model, surveys, chosen, measures_warming=preparer.measures_warming
             )
         work = [(run, list(run.draws)) for model in prepared.values() for run in model.runs]
         compute_missing(compute, job, Job.piece, work, pieces, "Projecting" * progress)
         driver = "climate model" if sources else "reanalysis" if fit.eofs else "none"
-        summary = write_outputs(out, job, prepared, pieces, chosen, driver=driver)
-    pieces.clear()
+        with publishing(out, "project", [fit_id(fit.posterior)]) as staging:
+            summary = write_outputs(staging, job, prepared, pieces, chosen, driver=driver)
+        pieces.clear()
     return summary
 
 
@@ -129,7 +150,8 @@ def project_study(
 ) -> xr.Dataset:
     """Carry out a study's [projection]: its climate runs, or else its test period."""
     settings, basins = _settings_and_basins(study)
-    options = settings.model_dump(include=set(ProjectionOptions.model_fields))
+    keys = set(ProjectionOptions.model_fields) - {"basin_ids"}  # which has done its work
+    options = settings.model_dump(include=keys, exclude_unset=True)
     return project(
         fit,
         basins,
@@ -165,10 +187,10 @@ def check_inputs(study: Study) -> None:
     given = settings.historical or None, settings.scenarios, settings.models, settings.runs
     with warnings.catch_warnings(action="ignore", category=AnalogueWarning):  # `project` warns
         sources = climate_models(list(map(str, reanalysis)), *given)
-        _check_scenarios(sources, settings)
         for name, own in sources.items():
             choose_treatment(name, own, settings.warming)
             check_headers(name, own, reanalysis)
+    _check_scenarios(sources, settings)
 
 
 def _settings_and_basins(study: Study) -> tuple[ProjectionSettings, Basins]:
@@ -179,6 +201,7 @@ def _settings_and_basins(study: Study) -> tuple[ProjectionSettings, Basins]:
         names=settings.basin_names,
         layer=settings.basin_layer,
         crs=settings.basin_crs,
+        ids=settings.basin_ids,
     )
 
 
@@ -204,6 +227,8 @@ def _check_scenarios(sources: Mapping[str, Sources], options: ProjectionOptions)
             "`windows` are years of a climate scenario, and there is none. Add one, or choose the "
             "years with `baseline`."
         )
+    check_scenarios([*names[1:], *options.kelvin_by_scenario], has_historical=True)
+    warn_of_idle_options(options, models=bool(sources), scenarios=len(names) > 1)
     for scenario in names:
         if lacking := [model for model, own in sources.items() if scenario not in own]:
             warnings.warn(
@@ -217,12 +242,10 @@ def _grid(
     gauges: xr.DataArray,
     stations: int,
     plane: LocalPlane,
-    basins: str | Path | Basins,
+    basins: Basins,
     elevation: str | Path | xr.DataArray | None,
     grid_km: float,
 ) -> BasinGrid:
-    if isinstance(basins, str | Path):
-        basins = read_basins(basins)
     check_near_gauges(basins, plane, gauges)
     grid = grid_basins(basins, plane, grid_km, stations)
     if elevation is None:

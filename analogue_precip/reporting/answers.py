@@ -1,56 +1,49 @@
-"""The opening of the report: four questions, each answered in plain words from the results."""
+"""The opening of the report: a few questions, each answered in plain words from the results."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from analogue_precip.coordinates.units import M3_PER_MM_KM2
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.plots.common import method_name
 from analogue_precip.plots.overview import overview
 from analogue_precip.reporting import floods
 from analogue_precip.reporting.basins import TREATMENTS
+from analogue_precip.reporting.blocks import Answer, Tone
 from analogue_precip.reporting.caveats import assumptions, faults
+from analogue_precip.reporting.design import MOST_BASINS_NAMED, design_figures
 from analogue_precip.reporting.results import Results
+from analogue_precip.reporting.sources import advice, sources, warming_levels
 from analogue_precip.reporting.wording import (
     counted,
     limits,
     listed,
-    number,
     sentence,
     signed_percent,
     years,
 )
 
-Tone = Literal["good", "caution", "bad", "neutral"]
 ROUGH_R_HAT, ROUGH_ESS, ROUGH_DIVERGENT_SHARE = 1.05, 100, 0.02
 QUOTED_YEARS = 100
-_MOST_BASINS_NAMED = 5
-
-
-@dataclass(frozen=True)
-class Answer:
-    question: str
-    verdict: str
-    tone: Tone
-    details: list[str]
-    notes: Sequence[str] = ()
 
 
 def answers(results: Results) -> Iterator[Answer]:
-    if results.fit is not None:
-        yield convergence(results.fit)
-    if results.samples:
-        yield skill(next(iter(results.samples.values())))
-    if results.projection is not None:
-        answer = extremes(results.projection, results.headline_period)
-        yield _qualified(answer, results)
+    """What an engineer asks comes first, and the statistician's checks last."""
+    if (projection := results.projection) is not None:
+        yield _qualified(design_figures(results), results)
+        if projection.scenario.size > 1:
+            yield extremes(projection, results.headline_period)
     elif results.floods is not None:
         yield heaviest_rain(results.floods)
     yield trust(results)
+    if results.fit is not None or projection is not None:
+        yield sources(results)
+    if results.samples:
+        yield skill(next(iter(results.samples.values())))
+    if results.fit is not None:
+        yield convergence(results.fit)
 
 
 def convergence(fit: Fit) -> Answer:
@@ -132,35 +125,32 @@ def extremes(projection: xr.Dataset, period: float) -> Answer:
     at, days = whole.sel(return_period=period), int(whole.duration)
     event = f"the {'one' if days == 1 else days}-day rain that comes once in {period:g} years"
     scenarios = at.scenario.to_numpy()[1:]
-    question = (
-        "How do basin extremes change?" if len(scenarios) else "How large are basin extremes?"
-    )
+    question = "How do basin extremes change?"
     changes = at["return_level_change"].sel(scenario=scenarios)
-    depths = (at["return_level"] / at["area"] / M3_PER_MM_KM2).isel(scenario=0)
-    if (changes if len(scenarios) else depths).isnull().all():
+    if changes.isnull().all():
         detail = "Return levels need at least three whole seasons with rain in each run."
         return Answer(question, "There are too few seasons to say.", "caution", [detail])
 
-    if not len(scenarios):
-        span = _span([number(depth, 2) for depth in _ends(depths)])
-        detail = "The study has no climate scenario, so this describes its own period."
-        verdict = sentence(f"{event} is {span} mm, averaged over a basin")
-        return Answer(question, verdict, "neutral", [*_by_basin(depths, _millimetres), detail])
+    levels = warming_levels(projection)
+    simulated = [name for name in scenarios if name not in levels]
     verdicts = [
         f"In the scenario “{name}”{_setting(at.sel(scenario=name))}, {event} "
         f"{_direction(changes.sel(scenario=name))}."
-        for name in scenarios
+        for name in simulated
     ]
+    if levels:
+        each = (f"{_direction(changes.sel(scenario=name))} at {name}" for name in levels)
+        verdicts.append(sentence(f"{'it' if simulated else event} {listed(each)}"))
     details = [
         f"({name}) {line}" if len(scenarios) > 1 else line
         for name in scenarios
         for line in (
-            *_by_basin(changes.sel(scenario=name), signed_percent),
-            *_context(whole.sel(scenario=name), period),
+            *(_by_basin(changes.sel(scenario=name)) if name in simulated else []),
+            *_context(whole.sel(scenario=name), period, simulated=name in simulated),
             *_left_out(projection, name),
         )
     ]
-    return Answer(question, " ".join(verdicts), "neutral", details)
+    return Answer(question, " ".join(verdicts), "neutral", [*advice(projection), *details])
 
 
 def _setting(run: xr.Dataset) -> str:
@@ -170,12 +160,12 @@ def _setting(run: xr.Dataset) -> str:
     return when + (f", over {counted(int(run['models']), 'model')}" if "models" in run else "")
 
 
-def _context(run: xr.Dataset, period: float) -> Iterator[str]:
+def _context(run: xr.Dataset, period: float, *, simulated: bool) -> Iterator[str]:
     """Beside a scenario's change: the models' agreement, the new frequency, the treatments."""
     at = run.sel(return_period=period)
     if at["return_level_change"].isnull().all():
         return
-    if "models" in run:
+    if "models" in run and simulated:
         agreeing = at["return_level_change_agreement"]
         span = _span([f"{float(count):.0f}" for count in (agreeing.min(), agreeing.max())])
         yield f"Models that agree with the ensemble on the sign: {span} of {int(run['models'])}."
@@ -186,7 +176,7 @@ def _context(run: xr.Dataset, period: float) -> Iterator[str]:
             f"Today's {float(rare.return_period):g}-year rain then comes once in "
             f"{_span([years(end) for end in _ends(rare)])} years (95% intervals: {ends})."
         )
-    if "treatment_change" in run:
+    if "treatment_change" in run and simulated:
         changes = at["treatment_change"].dropna("treatment", how="all")
         spans = (
             f"{TREATMENTS[name].lower()}, {_span([signed_percent(end) for end in _ends(change)])}"
@@ -204,17 +194,18 @@ def _left_out(projection: xr.Dataset, scenario: str) -> Iterator[str]:
 
 
 def _qualified(answer: Answer, results: Results) -> Answer:
-    """The flood answer, with what the record says of it."""
+    """The design figures, with what the record says of it."""
     notes = ["These figures come from a quick fit, and are approximate."] * results.approximate
+    notes += answer.notes
     if results.floods is None:
         return replace(answer, notes=notes)
     tone = answer.tone if floods.holds(results.floods) else "caution"
-    details = [*floods.findings(results.floods), *answer.details]
+    details = [*answer.details, *floods.findings(results.floods)]
     return replace(answer, tone=tone, details=details, notes=notes)
 
 
 def heaviest_rain(check: xr.Dataset) -> Answer:
-    """Stands in for the flood answer where there are no basins."""
+    """Stands in for the design figures where there are no basins."""
     question, details = "Does it match the heaviest rain on record?", floods.findings(check)
     if floods.holds(check):
         return Answer(question, "Yes, as far as the record can tell.", "good", details)
@@ -246,16 +237,10 @@ def _span(ends: list[str]) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def _millimetres(depth: float) -> str:
-    return f"{number(depth, 2)} mm"
-
-
-def _by_basin(values: xr.DataArray, say: Callable[[float], str]) -> Iterator[str]:
-    for basin in values.basin.to_numpy()[:_MOST_BASINS_NAMED]:
-        estimate, low, high = map(say, limits(values.sel(basin=basin)))
+def _by_basin(changes: xr.DataArray) -> Iterator[str]:
+    for basin in changes.basin.to_numpy()[:MOST_BASINS_NAMED]:
+        estimate, low, high = map(signed_percent, limits(changes.sel(basin=basin)))
         yield f"{basin}: {estimate} (95% interval {low} to {high})."
-    if (others := values.sizes["basin"] - _MOST_BASINS_NAMED) > 0:
-        yield f"The table further down has {counted(others, 'smaller basin')} too."
 
 
 def trust(results: Results) -> Answer:

@@ -3,12 +3,22 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from analogue_precip.coordinates.units import M3_PER_MM_KM2
 from analogue_precip.plots.overview import in_window, overview
 from analogue_precip.reporting.blocks import Cell, Table
-from analogue_precip.reporting.wording import ABSENT, counted, limits, number, signed_percent, years
+from analogue_precip.reporting.sources import warming_levels
+from analogue_precip.reporting.wording import (
+    ABSENT,
+    counted,
+    limits,
+    listed,
+    number,
+    signed_percent,
+    years,
+)
 
 Say = Callable[[float], str]
 
@@ -19,6 +29,7 @@ TREATMENTS = {
 }
 _MOST_OPEN_ROWS = 12
 _MOST_GAUGES = 100
+_SAID = ["central", "lower", "upper"]
 
 
 def levels(projection: xr.Dataset, period: float) -> Table:
@@ -35,6 +46,29 @@ def levels(projection: xr.Dataset, period: float) -> Table:
         cells,
         projection.sel(return_period=period),
     )
+
+
+def basin_depths(projection: xr.Dataset, *, any_hours: bool = False) -> Table:
+    """Of the first duration."""
+    days, factor = int(projection.duration[0]), _factors(projection)[0] if any_hours else 1
+    spell = f"any {24 * days} hours" if any_hours else counted(days, "fixed day")
+    table = _by_basin(
+        f"Basin depths in {spell}",
+        f"Depths in mm in {spell}, averaged over the basin, with 95% intervals."
+        + f" They are {factor:.3g} times those of fixed days." * any_hours
+        + _of_models(projection),
+        _periods(projection),
+        lambda run, _: _cells(factor * _depths(run["return_level"], run), number),
+        projection.isel(duration=0),
+    )
+    return replace(table, folded=True)
+
+
+def all_basin_depths(projection: xr.Dataset) -> Iterator[Table]:
+    for position in range(projection.duration.size):
+        yield basin_depths(own := projection.isel(duration=[position]))
+        if "any_hours_factor" in projection:
+            yield basin_depths(own, any_hours=True)
 
 
 def recurrence(projection: xr.Dataset) -> Table:
@@ -59,7 +93,7 @@ def treatments(projection: xr.Dataset, period: float) -> Table:
         "rain is followed only where its runs hold it.",
         [TREATMENTS[name] for name in known],
         lambda run, _: _cells(run["treatment_change"].sel(treatment=known), signed_percent),
-        projection.sel(return_period=period).isel(duration=0),
+        _simulated(projection).sel(return_period=period).isel(duration=0),
         baseline=False,
     )
 
@@ -85,13 +119,13 @@ def trends(projection: xr.Dataset) -> Table:
         "Change per decade within each run, with 95% intervals.",
         _spells(projection),
         lambda run, _: _cells(run["trend"], signed_percent),
-        in_window(projection).drop_vars("window", errors="ignore"),
+        in_window(_simulated(projection)).drop_vars("window", errors="ignore"),
     )
     return replace(table, folded=True)
 
 
 def models(projection: xr.Dataset, period: float) -> Table:
-    at = projection.sel(return_period=period).isel(duration=0)
+    at = _simulated(projection).sel(return_period=period).isel(duration=0)
     rows = []
     for name, window, scenario in _runs(at, baseline=False):
         run = in_window(at, window).sel(scenario=scenario)
@@ -112,26 +146,45 @@ def models(projection: xr.Dataset, period: float) -> Table:
     )
 
 
-def design_depths(projection: xr.Dataset) -> Table:
-    depths = overview(projection)["gauge_depth"].isel(scenario=0, station=slice(_MOST_GAUGES))
-    rows = [
-        (station if not position else "", [Cell(spell), *_cells(by_period, number)])
-        for station, own in zip(depths.station.to_numpy(), depths, strict=True)
-        for position, (spell, by_period) in enumerate(zip(_spells(projection), own, strict=True))
-    ]
-    first = (
-        f"the first {_MOST_GAUGES} gauges"
-        if projection.station.size > _MOST_GAUGES
-        else "the gauges"
-    )
-    return Table(
-        "Depth by duration and return period",
-        f"In mm at {first} in the historical run, with 95% intervals. design_depths.csv has every "
-        "gauge and scenario. A day is a fixed 24 hours, which catch less than the wettest 24.",
-        ["Gauge", "Duration", *_periods(projection)],
-        rows,
-        folded=True,
-    )
+def gauge_depths(projection: xr.Dataset) -> Iterator[Table]:
+    """One table for each run. The historical one has the gauges' own laws too."""
+    shown = projection.isel(station=slice(_MOST_GAUGES))
+    which = f"first {_MOST_GAUGES} " * (projection.station.size > _MOST_GAUGES)
+    for position, (name, window, scenario) in enumerate(_runs(shown, baseline=True)):
+        run = overview(shown, window).sel(scenario=scenario)
+        with_record = not position and "record_depth" in run
+        caption = f"In mm at the {which}gauges, with 95% intervals. design_depths.csv has them all."
+        if factors := _factors(run):
+            times = listed(f"{factor:.3g}" for factor in factors)
+            caption += f" Depths in any so many hours are {times} times those of fixed days."
+        if with_record:
+            caption += (
+                " The gauge's own GEV is the usual fit to its season maxima in the training years, "
+                "by L-moments. It says little of periods much longer than its seasons."
+            )
+        header = ["Gauge", "Duration", *_periods(projection)]
+        rows = list(_gauge_rows(run, with_record=with_record))
+        yield Table(f"Depths at the gauges: {name}", caption, header, rows, folded=True)
+
+
+def _gauge_rows(run: xr.Dataset, *, with_record: bool) -> Iterator[tuple[str, list[Cell]]]:
+    depths = run["gauge_depth"].sel(bound=_SAID).transpose("station", "duration", ...).to_numpy()
+    ids, factors = run.station.values, _factors(run)
+    names = run.station_name.values if "station_name" in run.coords else ids
+    for at, (station, name) in enumerate(zip(ids, names, strict=True)):
+        label = f"{name} ({station})" if name and name != station else station
+        for position, days in enumerate(run.duration.values):
+            own = depths[at, position]
+            yield label * (not position), [Cell(counted(days, "day")), *_said(own, number)]
+            if factors:
+                yield "", [Cell(f"any {24 * days} hours"), *_said(factors[position] * own, number)]
+            if (
+                with_record
+                and np.isfinite(record := run["record_depth"].values[at, position]).all()
+            ):
+                seasons = counted(int(run["record_seasons"].values[at]), "season")
+                heading = Cell(f"{counted(days, 'day')}, gauge's own GEV", seasons)
+                yield "", [heading, *(Cell(number(depth)) for depth in record)]
 
 
 def areal_reduction(projection: xr.Dataset) -> Table:
@@ -149,6 +202,17 @@ def areal_reduction(projection: xr.Dataset) -> Table:
         rows,
         folded=True,
     )
+
+
+def _factors(projection: xr.Dataset) -> list[float]:
+    """By duration; none in the projections of earlier releases."""
+    return (
+        projection["any_hours_factor"].values.tolist() if "any_hours_factor" in projection else []
+    )
+
+
+def _simulated(projection: xr.Dataset) -> xr.Dataset:
+    return projection.drop_sel(scenario=warming_levels(projection))
 
 
 def _of_models(projection: xr.Dataset) -> str:
@@ -179,7 +243,8 @@ def _runs(projection: xr.Dataset, *, baseline: bool) -> Iterator[tuple[str, str 
     if baseline:
         yield historical, None, historical
     for scenario in scenarios:
-        for window in projection.window.to_numpy() if "window" in projection.dims else [None]:
+        windowed = "window" in projection.dims and scenario not in warming_levels(projection)
+        for window in projection.window.to_numpy() if windowed else [None]:
             yield f"{scenario}, {window}" if window else scenario, window, scenario
 
 
@@ -208,5 +273,11 @@ def _by_basin(
 
 
 def _cells(estimates: Iterable[xr.DataArray], say: Say) -> list[Cell]:
-    said = (map(say, limits(values)) for values in estimates)
+    if isinstance(estimates, xr.DataArray):  # much quicker than one value at a time
+        return _said(estimates.sel(bound=_SAID).transpose(..., "bound").to_numpy(), say)
+    return _said(map(limits, estimates), say)
+
+
+def _said(estimates: Iterable[Iterable[float]], say: Say) -> list[Cell]:
+    said = (map(say, values) for values in estimates)
     return [Cell(text, "" if text == ABSENT else f"{low} to {high}") for text, low, high in said]

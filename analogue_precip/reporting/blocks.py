@@ -2,14 +2,17 @@
 
 import base64
 import io
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from analogue_precip.plots.common import GREY, INK, AxesGrid
+
+Tone = Literal["good", "caution", "bad", "neutral"]
 
 WIDTH_INCHES = 9.6
 PIXELS_PER_INCH, _DPI = 100, 160  # on the page; the image has more, for fine screens and print
@@ -61,9 +64,13 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Chapter:
-    title: str
-    blocks: list[Picture | Table] = field(default_factory=list)
+class Answer:
+    question: str
+    verdict: str
+    tone: Tone
+    details: list[str]
+    notes: Sequence[str] = ()
+    table: Table | None = None
 
 
 def picture(

@@ -105,8 +105,11 @@ def assumptions(results: Results) -> Iterator[str]:
             yield "Warmer air can make the heaviest rain heavier than these figures allow."
         lone = "the choice of climate model and of that treatment"
         several = "the choice of that treatment and any error that the climate models share"
+        left_out = several if "model" in projection.dims else lone
+        if projection.attrs["driver"] != "climate model":
+            left_out = "the choice of that rate and any change in the weather"
         yield (
-            f"The intervals leave out {several if 'model' in projection.dims else lone}, and take "
+            f"The intervals leave out {left_out}, and take "
             "today's link between weather and rain to hold."
         )
     yield "Basin figures are rain, not river flow, and count only storms of the fitted months."

@@ -21,6 +21,7 @@ from analogue_precip.reporting import tables
 from analogue_precip.reporting.blocks import WIDTH_INCHES, Picture, Table, picture
 from analogue_precip.reporting.caveats import far_beyond
 from analogue_precip.reporting.results import Results
+from analogue_precip.reporting.sources import warming_levels
 from analogue_precip.reporting.wording import counted
 
 Blocks = Iterator[Picture | Table]
@@ -47,20 +48,20 @@ def basins(results: Results) -> Blocks:
     then = (
         f" Scenarios are of the window “{whole.window.item()}”." if "window" in whole.coords else ""
     )
+    simulated = projection.drop_sel(scenario=warming_levels(projection))
     yield basin_tables.levels(projection, period)
-    if changes and "model" in projection.dims:
+    if whole["return_level"].notnull().any():
+        yield from basin_tables.all_basin_depths(projection)
+    if changes and "model" in projection.dims and simulated.scenario.size > 1:
         yield _panels(
             "The ensemble and its models",
             f"The change in the {days}-day total that comes once in {period:g} years, with 95% "
             f"intervals.{then}{cut}",
-            [
-                partial(plots.model_changes, projection, name, return_period=period)
-                for name in names
-            ],
-            row_inches=1.5 + 0.16 * len(scenarios) * (projection.model.size + 1),
+            [partial(plots.model_changes, simulated, name, return_period=period) for name in names],
+            row_inches=1.5 + 0.16 * simulated.scenario.size * (projection.model.size + 1),
         )
         yield basin_tables.models(projection, period)
-    if changes and "treatment_change" in projection:
+    if changes and "treatment_change" in projection and simulated.scenario.size > 1:
         yield basin_tables.treatments(projection, period)
     if changes and "future_return_period" in projection:
         yield basin_tables.recurrence(projection)
@@ -94,18 +95,18 @@ def basins(results: Results) -> Blocks:
         yield _panels(
             "Depths to design from",
             f"The {days}-day rain that a point passes once in {period:g} years. Dots are the "
-            f"gauges' own levels, from the same draws.{seen}{then}",
+            f"model's levels at the gauges, from the same draws.{seen}{then}",
             [partial(plots.depth_map, whole, name, return_period=period) for name in drawn],
             row_inches=_map_inches(projection, 3.4),
         )
-        yield basin_tables.design_depths(projection)
+        yield from basin_tables.gauge_depths(projection)
         yield basin_tables.areal_reduction(projection)
     if "novel_share" in projection:
         yield _panels(
             "Weather that the model has not seen",
             "The model draws a day's rain from training days with a similar atmosphere. The more "
             f"days lack such an analogue, the less the projection can be trusted.{seen}",
-            [partial(plots.novel_days, whole)],
+            [partial(plots.novel_days, overview(simulated))],
             row_inches=2.8,
             panel_inches=WIDTH_INCHES,
         )

@@ -13,23 +13,25 @@ from analogue_precip.reporting.answers import answers
 from analogue_precip.reporting.blocks import STYLE
 from analogue_precip.reporting.chapters import CHAPTERS
 from analogue_precip.reporting.results import Results, read_results
+from analogue_precip.reporting.sources import warming_levels
 from analogue_precip.reporting.wording import counted, listed, months_of
-from analogue_precip.storage.files import atomic, check_writable
-
-FILE_NAME = "report.html"
+from analogue_precip.storage.files import atomic
+from analogue_precip.storage.ledger import REPORT
+from analogue_precip.storage.locks import claimed
+from analogue_precip.threads import single_threaded
 
 
 def write_report(folder: str | Path, *, progress: bool = True) -> Path:
     """Write `report.html` from whichever of a fit, evaluation and projection `folder` holds."""
     results = read_results(Path(folder))
-    path = Path(folder) / FILE_NAME
-    check_writable(path)
-    page = render(results, progress=progress)
-    with atomic(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+    with claimed(path := Path(folder) / REPORT):
+        page = render(results, progress=progress)
+        with atomic(path) as temporary:
+            temporary.write_text(page, encoding="utf-8")
     return path
 
 
+@single_threaded()
 def render(results: Results, *, progress: bool = False) -> str:
     steps = tqdm(CHAPTERS.items(), "Reporting", unit="chapter", disable=not progress)
     with matplotlib.style.context(STYLE, after_reset=True), warnings.catch_warnings():
@@ -71,7 +73,7 @@ def _facts(results: Results) -> dict[str, str]:
     if (projection := results.projection) is not None:
         if models := projection.attrs.get("climate_models"):
             facts["Climate models" if "model" in projection.dims else "Climate model"] = models
-        for name in projection.scenario.to_numpy():
+        for name in projection.scenario.drop_sel(scenario=warming_levels(projection)).to_numpy():
             maxima = projection["season_maximum"].sel(scenario=name)
             if len(years := maxima.dropna("season", how="all").season.to_numpy()):
                 facts[f"Basins, {name}"] = f"{years[0]} to {years[-1]}"

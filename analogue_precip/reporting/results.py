@@ -1,13 +1,16 @@
 """What a folder of results holds."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from analogue_precip.errors import InputError
+from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation.result import Evaluation, load_evaluation
 from analogue_precip.fitting.fitted import Fit, load_fit
+from analogue_precip.storage.digest import fit_id
 from analogue_precip.storage.ledger import OUTPUTS, Ledger
 
 HEADLINE_YEARS = 20
@@ -22,6 +25,8 @@ class Results:
     fit: Fit | None
     evaluation: Evaluation | None
     projection: xr.Dataset | None
+    fit_id: str = ""  # empty where no file names one
+    reanalysis: str = ""
 
     @property
     def samples(self) -> dict[str, xr.Dataset]:
@@ -45,6 +50,21 @@ class Results:
         )
 
     @property
+    def months(self) -> list[int]:
+        """The fitted months; none if only an earlier release's projection is here."""
+        if self.fit is not None:
+            return list(self.fit.months)
+        stated = [] if self.projection is None else self.projection.attrs.get("months", [])
+        return np.atleast_1d(stated).tolist()
+
+    @property
+    def fit_is_named(self) -> bool:
+        """Whether every result is known to be of the fit `fit_id`."""
+        scored = self.evaluation is None or len(self.evaluation.fit_ids) == 1
+        projected = self.projection is None or "fit_id" in self.projection.attrs
+        return bool(self.fit_id) and scored and projected
+
+    @property
     def headline_period(self) -> float:
         """The return period that the text speaks of."""
         assert self.projection is not None
@@ -54,18 +74,66 @@ class Results:
 
 
 def read_results(folder: Path) -> Results:
-    fit, evaluation, projection = (folder / name for name in OUTPUTS.values())
+    fit, evaluation, projection = (folder / OUTPUTS[x] for x in ("fit", "evaluate", "project"))
     if not (fit.exists() or evaluation.exists() or projection.exists()):
         raise InputError(
             f"{folder}: holds none of {', '.join(OUTPUTS.values())}. Give the folder that `run`, "
             "`evaluate` or `project` wrote to."
         )
+    fitted = load_fit(fit) if fit.exists() else None
+    scored = load_evaluation(evaluation) if evaluation.exists() else None
+    projected = _load_projection(projection) if projection.exists() else None
+    own, ledger = _common_fit(folder, fitted, scored, projected), Ledger.read(folder)
     return Results(
-        Ledger.read(folder).title or folder.resolve().name,
-        load_fit(fit) if fit.exists() else None,
-        load_evaluation(evaluation) if evaluation.exists() else None,
-        _load_projection(projection) if projection.exists() else None,
+        ledger.title or folder.resolve().name,
+        fitted,
+        scored and _with_first(scored, own),
+        projected,
+        own,
+        ledger.reanalysis.get(own, ""),
     )
+
+
+def _common_fit(
+    folder: Path, fit: Fit | None, evaluation: Evaluation | None, projection: xr.Dataset | None
+) -> str:
+    """The id of the one fit behind all the results that name theirs."""
+    projected = "" if projection is None else projection.attrs.get("fit_id", "")
+    named = {
+        OUTPUTS["fit"]: [fit_id(fit.posterior)] if fit else [],
+        OUTPUTS["evaluate"]: list(evaluation.fit_ids.values()) if evaluation else [],
+        OUTPUTS["project"]: [projected] if projected else [],
+    }
+    named = {file: ids for file, ids in named.items() if ids}
+    common = [x for ids in named.values() for x in ids if all(x in own for own in named.values())]
+    if named and not common:
+        whose = "; ".join(f"{file} is of {', '.join(ids)}" for file, ids in named.items())
+        raise InputError(
+            f"{folder}: holds results of different fits: {whose}. Run `evaluate` and `project` "
+            "again with one fit, or move the stray file away."
+        )
+    gauges = set() if projection is None else set(projection.indexes.get("station", []))
+    if fit and gauges and gauges != set(fit.stations.station.values):
+        warnings.warn(
+            f"{folder}: the gauges of {OUTPUTS['project']} are not those of {OUTPUTS['fit']}, so "
+            "the report mixes two fits. Run `project` again.",
+            AnalogueWarning,
+            stacklevel=2,
+        )
+    return common[0] if common else ""
+
+
+def _with_first(evaluation: Evaluation, own: str) -> Evaluation:
+    """The report speaks of an evaluation's first fit, which must be the folder's."""
+    name = next((name for name, known in evaluation.fit_ids.items() if known == own), None)
+
+    def reordered(group: xr.Dataset) -> xr.Dataset:
+        if "model" not in group.dims:
+            return group
+        return group.sel(model=sorted(group.model.values, key=lambda other: other != name))
+
+    tree, floods = evaluation.tree.map_over_datasets(reordered), evaluation.floods
+    return Evaluation(tree, None if floods is None else reordered(floods))
 
 
 def _load_projection(path: Path) -> xr.Dataset:

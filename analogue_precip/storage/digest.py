@@ -19,3 +19,8 @@ def digest(data: Iterable[xr.Dataset]) -> str:
                 str(values.tolist()).encode() if values.dtype.kind in "OUT" else values.tobytes()
             )
     return hashed.hexdigest()
+
+
+def fit_id(posterior: xr.Dataset) -> str:
+    """What results call their fit by: the same in memory, in its file and in any copy."""
+    return f"fit-{digest([posterior.drop_vars(list(posterior.coords))])[:12]}"

@@ -13,7 +13,8 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 
-_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+# A warming level, such as +1.5K, can call nothing.
+_FORMULA_START = re.compile(r"(?!\+[\d.]+K\Z)\s*[=+\-@]|[\t\r]")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 _LONGEST_STEM = 50  # characters; at four bytes each, still a legal file name
 

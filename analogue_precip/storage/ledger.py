@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -11,26 +11,38 @@ from pydantic import BaseModel, Field
 
 from analogue_precip.readers.fields.stores import files_within
 from analogue_precip.storage.files import atomic
+from analogue_precip.storage.locks import claimed
 
 FILE_NAME = "run.json"
 OUTPUTS = {"fit": "fit.nc", "evaluate": "evaluation.nc", "project": "projection.nc"}
+EXPORT = "export"  # a step with no main output
+REPORT = "report.html"
 MODELS_FOLDER = "models"  # holds a folder of daily files for each model of an ensemble
 
 _LARGEST_HASHED = 2**28  # bytes; a larger file is known by its size and date
+_PATIENCE = 30  # seconds; `evaluate` and `project` may share a folder, and both edit its ledger
 
 
 class Entry(BaseModel):
-    """A step's inputs and, once it has finished, its main output and the files that it wrote."""
+    """Digests of the inputs of a step of `run`, and of its main output."""
 
     inputs: str
     output: str | None = None
+
+
+class Written(BaseModel):
+    """The files that a step wrote, and the ids of the fits behind them."""
+
+    fits: list[str] = []
     files: list[str] = []
 
 
 class Ledger(BaseModel):
     folder: Path = Field(exclude=True)
     title: str = ""
+    reanalysis: dict[str, str] = {}  # by the id of the fit
     steps: dict[str, Entry] = {}
+    written: dict[str, Written] = {}
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -40,45 +52,35 @@ class Ledger(BaseModel):
         except (OSError, ValueError, TypeError):
             return cls(folder=folder)
 
-    def write(self) -> None:
-        with atomic(self.folder / FILE_NAME) as temporary:
-            temporary.write_text(self.model_dump_json(indent=2), encoding="utf-8")
-
-    def keep_if_current(self, step: str, inputs: str) -> bool:
-        """Whether the step's results came from these inputs. Others are set aside."""
-        output, entry = self.folder / OUTPUTS[step], self.steps.get(step)
-        if not output.is_file():
-            return False
-        if (
-            entry is not None
-            and (entry.inputs, entry.output) == (inputs, fingerprint(output))
-            and all((self.folder / name).exists() for name in entry.files)
-        ):
-            return True
-        set_aside(output)
-        return False
-
+    @classmethod
     @contextmanager
-    def recording(self, step: str, inputs: str) -> Iterator[None]:
-        """Note a step's start and end."""
-        self.steps[step] = Entry(inputs=inputs)
-        self.write()
-        before = self._listing()
-        yield
-        written = sorted(name for name, _ in self._listing() - before)
-        output = fingerprint(self.folder / OUTPUTS[step])
-        self.steps[step] = Entry(inputs=inputs, output=output, files=written)
-        self.write()
+    def editing(cls, folder: Path) -> Iterator[Self]:
+        with claimed(folder / FILE_NAME, patience=_PATIENCE):
+            ledger = cls.read(folder)
+            yield ledger
+            with atomic(folder / FILE_NAME) as temporary:
+                temporary.write_text(ledger.model_dump_json(indent=2), encoding="utf-8")
 
-    def _listing(self) -> set[tuple[str, int]]:
-        found = [*self.folder.iterdir(), *self.folder.glob(f"{MODELS_FOLDER}/*/*")]
-        files = (file for file in found if file.suffix in (".nc", ".csv"))
-        return {(x.relative_to(self.folder).as_posix(), x.lstat().st_mtime_ns) for x in files}
+    def is_current(self, step: str, inputs: str) -> bool:
+        """Whether all of the step's files are there, and came from these inputs."""
+        output, written = self.folder / OUTPUTS[step], self.written.get(step)
+        return (
+            output.is_file()
+            and self.steps.get(step) == Entry(inputs=inputs, output=fingerprint(output))
+            and written is not None
+            and all((self.folder / name).exists() for name in written.files)
+        )
 
 
-def set_aside(output: Path) -> None:
-    """Keep an outdated result as NAME.previous.nc, where no report takes it for a current one."""
-    output.replace(output.with_suffix(".previous.nc"))
+def record(folder: Path, step: str, inputs: str) -> None:
+    """Note that the step's results came from these inputs."""
+    with Ledger.editing(folder) as ledger:
+        ledger.steps[step] = Entry(inputs=inputs, output=fingerprint(folder / OUTPUTS[step]))
+
+
+def claimed_folder(folder: Path) -> AbstractContextManager[None]:
+    """Claim every step's output."""
+    return claimed(*(folder / name for name in (*OUTPUTS.values(), REPORT)))
 
 
 def fingerprint(*parts: object) -> str:

@@ -20,9 +20,15 @@ from analogue_precip.schema.limits import check_limits
 from analogue_precip.schema.section import Section
 from analogue_precip.schema.validation import validate
 from analogue_precip.study.evaluation import EvaluationSettings
+from analogue_precip.study.idle import warn_idle
 from analogue_precip.study.inputs import AtmosphereSettings, GaugeSettings, Part, PeriodSettings
 from analogue_precip.study.model import ModelSettings, SamplerSettings
 from analogue_precip.study.projection import ProjectionSettings
+
+_NEED_FIELDS = (
+    "eofs lags embedding embedding_dimensions analogue_prior analogues min_analogues "
+    "analogue_gap_days learned_distance analogue_pattern regression"
+)
 
 
 class Study(Section):
@@ -51,6 +57,23 @@ class Study(Section):
     @property
     def indices(self) -> list[Path] | None:
         return self.atmosphere.indices or None if self.atmosphere else None
+
+    @property
+    def fitted_files(self) -> list[Path]:
+        fields = [*self.atmosphere.files, *self.atmosphere.indices] if self.atmosphere else []
+        return [*self.gauges.precipitation, *self.gauges.stations, *fields]
+
+    def warn_of_idle_settings(self) -> None:
+        """Those of the fit. Evaluation and projection warn of their own."""
+        model, sampler = (self._written.get(name, {}) for name in ("model", "sampler"))
+        if self.atmosphere is None or not self.atmosphere.files:
+            warn_idle(model, _NEED_FIELDS, "model", "the study has no atmospheric fields")
+        elif self.model.embedding == "eofs":
+            warn_idle(model, "embedding_dimensions", "model", '`embedding` is "eofs"')
+        if self.model.transform != "power":
+            warn_idle(model, "power", "model", '`transform` is not "power"')
+        if self.sampler.samples or self.sampler.quick:
+            warn_idle(sampler, "max_samples", "sampler", "`samples` or `quick` fixes the length")
 
     def read_record(self) -> xr.DataArray:
         """Every gauge on every day of the files, whatever the period."""

@@ -4,10 +4,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.fields.catalogue import HISTORICAL
+from analogue_precip.readers.options import Texts, listed
 from analogue_precip.schema.section import Section, StudyPath, StudyPaths
 
 Warming = Literal["auto", "model", "thermodynamic", "scale", "none"]
@@ -31,6 +32,7 @@ Scenarios = dict[str, Annotated[StudyPaths, Field(min_length=1)]]
 class ProjectionOptions(Section):
     """How rain is drawn and summarised, wherever the inputs come from."""
 
+    basin_ids: Texts = Field(default=(), description="The basins to keep; by default all.")
     grid_km: float = Field(default=10.0, gt=0, description="Spacing of the grid.")
     draws: int = Field(default=100, ge=1, description="Series drawn for each scenario.")
     seed: int = Field(default=0, ge=0, description="The same seed gives the same numbers.")
@@ -46,11 +48,19 @@ class ProjectionOptions(Section):
         le=20,
         description='Change in amounts for each kelvin. Giving it chooses `warming = "scale"`.',
     )
+    warming_levels: Annotated[
+        tuple[Annotated[float, Field(ge=0.01, le=15)], ...],
+        BeforeValidator(listed),
+        AfterValidator(_sorted_once),
+    ] = Field(default=(), description="Kelvins above the historical run, each a scenario.")
     return_periods: Annotated[
         tuple[Annotated[float, Field(gt=1)], ...], AfterValidator(_sorted_once)
     ] = Field(default=(2, 5, 10, 20, 50, 100), min_length=1, description="In years.")
     durations: Annotated[tuple[Annotated[int, Field(ge=1)], ...], AfterValidator(_sorted_once)] = (
         Field(default=(1, 3, 5), min_length=1, description="Lengths of the spells, in days.")
+    )
+    any_hours_factor: float = Field(
+        default=1.13, ge=1, le=1.5, description="The wettest 24 hours over the wettest fixed day."
     )
     year_starts: int | None = Field(
         default=None, ge=1, le=12, description="The month in which the year of the maxima starts."
@@ -83,6 +93,16 @@ class ProjectionOptions(Section):
                 "Take one of them out"
             )
         return self
+
+    @property
+    def kelvin_by_scenario(self) -> dict[str, float]:
+        """Each warming level by the name of its scenario, such as "+1.5K"."""
+        return {f"+{kelvin:g}K": kelvin for kelvin in self.warming_levels}
+
+    @property
+    def level_treatment(self) -> Warming:
+        """How the warming levels change the amounts."""
+        return "scale" if self.warming == "scale" or self.percent_per_kelvin else "thermodynamic"
 
 
 class ClimateModel(Section):

@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 import subprocess
 import sys
 import warnings
@@ -10,6 +12,7 @@ import xarray as xr
 import analogue_precip as ap
 from analogue_precip import cli
 from analogue_precip.fitting import run as fitting
+from analogue_precip.storage.ledger import claimed_folder
 
 
 @pytest.fixture
@@ -79,9 +82,12 @@ def test_a_folder_that_cannot_be_made_is_status_2(command, tmp_path):
 
 
 def test_fit_takes_flags_over_the_file_and_ends_on_convergence(
-    command, small_study, small_fit, monkeypatch
+    command, small_study, small_fit, monkeypatch, tmp_path
 ):
-    def fit_study(study, output, *, resume):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "fit.nc.checkpoint").touch()
+
+    def fit_study(study, output, *, resume, progress):
         assert (study.model.transform, resume) == ("softplus", True)
         assert (study.sampler.seed, study.sampler.warmup, study.sampler.chains) == (7, 0, 2)
         warnings.warn("Mind this.", ap.AnalogueWarning, stacklevel=1)
@@ -93,12 +99,12 @@ def test_fit_takes_flags_over_the_file_and_ends_on_convergence(
     assert outcome == (0, f"{small_fit.convergence()}\n", "Warning: Mind this.\n")
 
 
-def test_ctrl_c_says_how_to_continue(command, small_study, monkeypatch):
+def test_ctrl_c_says_how_to_continue(command, small_study, monkeypatch, tmp_path):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(fitting, "fit_study", interrupt)
-    status, _, error = command("fit", small_study.path, "-o", "fit.nc")
+    status, _, error = command("fit", small_study.path, "-o", tmp_path / "fit.nc")
     assert status == 130
     assert "fit --resume" in error
 
@@ -133,3 +139,34 @@ def test_evaluate_tells_apart_two_fits_of_one_name(command, fit_file, small_stud
     assert status == 0
     assert str(twin) in out
     assert str(fit_file) in out
+
+
+@pytest.mark.parametrize("output", ["fit.nc", "other.nc", "sites.csv"])
+def test_draws_replace_neither_a_fit_nor_an_input(command, fit_file, tmp_path, output):
+    fit, _ = (shutil.copy(fit_file, tmp_path / name) for name in ("fit.nc", "other.nc"))
+    (tmp_path / "sites.csv").write_text("station,lon,lat\ndam,-30.1,45.1\n")
+    before = (tmp_path / output).read_bytes()
+    flags = "--sites", tmp_path / "sites.csv", "--start", "2005-10-01", "--end", "2005-10-02"
+    status, _, error = command("predict", fit, "-o", tmp_path / output, *flags)
+    assert status == 2 and "would replace" in error
+    assert (tmp_path / output).read_bytes() == before
+
+
+def test_a_second_run_in_a_busy_folder_is_refused(small_study, tmp_path):
+    arguments = [sys.executable, "-m", "analogue_precip", "run", small_study.path, "-o", tmp_path]
+    with claimed_folder(tmp_path):
+        second = subprocess.run(arguments, capture_output=True, text=True)
+    assert second.returncode == 2 and "is busy" in second.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_name_that_the_code_page_lacks_is_still_printed(small_study, tmp_path):
+    inputs = shutil.copytree(small_study.path.parent, tmp_path / "inputs")
+    for file in (inputs / "stations.csv", inputs / "precip.csv"):
+        file.write_text(file.read_text().replace("S01", "Łódź"), encoding="utf-8")
+    arguments = [sys.executable, "-m", "analogue_precip", "check", inputs / "study.toml"]
+    done = subprocess.run(
+        arguments, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert done.returncode == 0
+    assert "\\u0141ód\\u017a" in done.stdout.decode("cp1252")

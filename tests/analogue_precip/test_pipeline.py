@@ -4,8 +4,10 @@ import pytest
 
 import analogue_precip as ap
 from analogue_precip import pipeline
-from analogue_precip.fitting.checkpoint import CannotResume
+from analogue_precip.fitting import run as fitting
+from analogue_precip.storage.digest import fit_id
 from analogue_precip.storage.ledger import fingerprint
+from analogue_precip.storage.publishing import publishing
 
 
 @pytest.fixture
@@ -20,17 +22,21 @@ def steps(monkeypatch, finished_run):
 
     def fit(study, output, *, resume=False, progress):
         ran.append("fit")
-        ap.load_fit(finished_run / "fit.nc").save(output)
+        made = ap.load_fit(finished_run / "fit.nc")
+        made.tree.attrs["sampler"] = study.sampler.model_dump_json()
+        made.save(output)
 
     def copying(step, *names):
         def stand_in(study, fit, out, *, progress):
             ran.append(step)
-            for name in names:
-                shutil.copy(finished_run / name, out)
+            fitted = fit["fit"] if step == "evaluate" else fit
+            with publishing(out, step, [fit_id(fitted.posterior)]) as staging:
+                for name in names:
+                    shutil.copy(finished_run / name, staging)
 
         return stand_in
 
-    monkeypatch.setattr(pipeline, "fit_study", fit)
+    monkeypatch.setattr(fitting, "fit_study", fit)
     monkeypatch.setattr(pipeline, "evaluate_study", copying("evaluate", "evaluation.nc"))
     monkeypatch.setattr(pipeline, "project_study", copying("project", "basins.nc", "projection.nc"))
     monkeypatch.setattr(pipeline, "write_report", lambda out, progress: out / "report.html")
@@ -74,6 +80,41 @@ def test_a_fit_of_other_settings_is_kept_aside(quick_study, folder, steps):
     assert (folder / "fit.previous.nc").read_bytes() == before
 
 
+@pytest.mark.slow
+def test_going_back_to_earlier_settings_brings_their_fit_back(quick_study, folder, steps):
+    before = (folder / "fit.nc").read_bytes()
+    for seed in (1, 2, 0, 1, 0):
+        ap.run(changed(quick_study, "sampler", seed=seed), folder)
+    assert steps.count("fit") == 2
+    assert (folder / "fit.nc").read_bytes() == before
+    assert sorted(ap.load_fit(x).sampler.seed for x in folder.glob("fit.*")) == [0, 1, 2]
+
+
+def fail(*_, **__):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(("step", "table"), [("fit", "sampler"), ("project", "projection")])
+def test_a_step_that_fails_leaves_the_last_run_whole(
+    quick_study, folder, steps, monkeypatch, step, table
+):
+    def contents():
+        return {x.name: x.read_bytes() for x in folder.iterdir() if x.name != "run.json"}
+
+    before = contents()
+    monkeypatch.setattr(fitting if step == "fit" else pipeline, f"{step}_study", fail)
+    with pytest.raises(KeyboardInterrupt):
+        ap.run(changed(quick_study, table, seed=1), folder)
+    assert contents() == before
+
+
+def test_a_new_fit_never_stands_beside_old_results(quick_study, folder, steps, monkeypatch):
+    monkeypatch.setattr(pipeline, "evaluate_study", fail)
+    with pytest.raises(KeyboardInterrupt):
+        ap.run(changed(quick_study, "sampler", seed=1), folder)
+    assert {x.name for x in folder.iterdir() if ".previous" not in x.name} == {"fit.nc", "run.json"}
+
+
 def test_a_deleted_result_is_made_again(quick_study, folder, steps):
     (folder / "basins.nc").unlink()
     ap.run(quick_study, folder)
@@ -86,9 +127,16 @@ def test_a_damaged_ledger_vouches_for_nothing(quick_study, folder, steps):
     assert steps == ["evaluate", "project"]
 
 
-def test_a_dropped_projection_leaves_the_report(quick_study, folder, steps, capsys):
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_dropped_projection_takes_its_files_and_no_others(
+    quick_study, folder, steps, capsys, listed
+):
+    (folder / "basin_mean_mine.csv").write_text("draw,date,mine")
+    if not listed:
+        (folder / "run.json").unlink()
     ap.run(quick_study.model_copy(update={"projection": None}), folder)
-    assert not (folder / "projection.nc").exists()
+    left = {path.name for path in folder.iterdir() if not path.name.startswith("evaluation")}
+    assert left == {"fit.nc", "run.json", "projection.previous.nc", "basin_mean_mine.csv"}
     assert "project: skipped" in capsys.readouterr().err
 
 
@@ -96,22 +144,6 @@ def test_a_study_with_no_unseen_readings_is_still_evaluated(quick_study, tmp_pat
     study = changed(changed(quick_study, "period", test=None), "gauges", holdout=())
     ap.run(study, tmp_path)
     assert "evaluate" in steps
-
-
-def test_a_fit_starts_afresh_where_the_checkpoint_is_another_runs(
-    quick_study, tmp_path, steps, monkeypatch
-):
-    stand_in, asked = pipeline.fit_study, []
-
-    def refusing(study, output, *, resume=False, progress):
-        asked.append(resume)
-        if resume:
-            raise CannotResume("the settings have changed")
-        stand_in(study, output, progress=progress)
-
-    monkeypatch.setattr(pipeline, "fit_study", refusing)
-    ap.run(quick_study, tmp_path)
-    assert asked == [True, False] and steps[0] == "fit"
 
 
 def test_a_missing_scenario_is_found_before_fitting(quick_study, tmp_path, steps):

@@ -29,6 +29,7 @@ from analogue_precip.projection.climate.models import (
     choose_treatment,
     label_of,
 )
+from analogue_precip.projection.climate.naming import describe_fields
 from analogue_precip.projection.climate.own_rain import count_own_rain
 from analogue_precip.projection.horizons import Horizons, choose_horizons, whole_years
 from analogue_precip.projection.seasons import (
@@ -74,9 +75,11 @@ class Run:
     def driver(self) -> Driver:
         return pickle.loads(self.driver_file.read_bytes())
 
-    def treated(self, treatments: Treatments) -> "Run":
-        driver = replace(self.driver(), treatments=treatments)
+    def driven_by(self, driver: Driver) -> "Run":
         return replace(self, driver_file=_stored(driver, self.driver_file.parent))
+
+    def treated(self, treatments: Treatments) -> "Run":
+        return self.driven_by(replace(self.driver(), treatments=treatments))
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,7 @@ class Scenario:
     horizons: Horizons
     eras: Eras
     own_rain: NDArray | None = None
+    kelvin: float | None = None  # of a warming level
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,7 @@ class Model:
     scenarios: dict[str, Scenario]
     treatment: Warming
     compared: tuple[str, ...] = ()
+    origin: str = ""  # what its files say it is
 
     @property
     def runs(self) -> list[Run]:
@@ -119,7 +124,8 @@ class Preparer:
             start, end = period
             days = days_between(start, end, self.fit.months, days)
         scenario = self._scenario("", HISTORICAL, {"": days}, iter([None]), indices, "none")
-        return Model({HISTORICAL: scenario}, "none")
+        treatment = self.options.level_treatment if self.options.warming_levels else "none"
+        return Model({HISTORICAL: scenario}, treatment)
 
     def model(self, name: str, sources: Sources, indices: Mapping[str, IndexSource]) -> Model:
         """Harmonise every scenario by the historical one, which comes first."""
@@ -156,7 +162,8 @@ class Preparer:
             if treatment == "model":
                 prepared = replace(prepared, own_rain=self._own_rain(own, prepared, label))
             scenarios[scenario] = prepared
-        return Model(scenarios, treatment)
+        origin = describe_fields(next(iter(sources[HISTORICAL].values())))
+        return Model(scenarios, treatment, origin=origin)
 
     @property
     def measures_warming(self) -> bool:
@@ -167,9 +174,10 @@ class Preparer:
         treatment = choose_treatment(name, sources, self.options.warming)
         if treatment in ("none", "model") or self.measures_warming:
             return treatment
+        rate = ", without `percent_per_kelvin`" * bool(self.options.percent_per_kelvin)
         warnings.warn(
             "No fitted field is a temperature, so warming cannot be measured and the fields are "
-            'used as they are. Add one to [atmosphere], or set warming = "none".',
+            f'used as they are{rate}. Add one to [atmosphere], or set warming = "none".',
             AnalogueWarning,
             stacklevel=2,
         )

@@ -16,6 +16,7 @@ from analogue_precip.projection import extremes
 from analogue_precip.projection.climate.models import scenario_names
 from analogue_precip.projection.climate.runs import Model, Run, kept_years
 from analogue_precip.projection.estimates.depths import point_levels
+from analogue_precip.projection.estimates.design import design_depths, record_depths
 from analogue_precip.projection.estimates.ensemble import combine
 from analogue_precip.projection.estimates.gathering import Gathered, gather
 from analogue_precip.projection.estimates.levels import Estimates, levels, means, trends
@@ -30,16 +31,24 @@ _DESCRIPTIONS = {
     "season_maximum": ("m3", "the season's largest volume: median and 95% band of the draws"),
     "trend": ("percent/decade", "trend of the season's largest volume"),
     "return_level": ("m3", "volume passed once in the return period"),
+    "return_level_mm": ("mm", "depth over the basin passed once in the return period"),
+    "return_level_any_hours_mm": ("mm", "the basin's depth in any so many hours, not fixed days"),
     "return_level_change": ("percent", "change of the return level from the historical run"),
     "future_return_period": ("years", "return period of the historical run's return level"),
     "mean_rain": ("mm/day", "mean rain over the basin"),
     "mean_change": ("percent", "change of the mean rain from the historical run"),
     "seasonal_return_level": ("m3", "volume passed in this quarter once in the return period"),
+    "seasonal_return_level_mm": ("mm", "depth passed in this quarter once in the return period"),
     "seasonal_return_level_change": ("percent", "change of the quarter's return level"),
     "seasonal_mean_rain": ("mm/day", "mean rain over the basin in this quarter"),
     "seasonal_mean_change": ("percent", "change of the quarter's mean rain"),
     "treatment_change": ("percent", "change of the return level under each treatment of warming"),
     "gauge_depth": ("mm", "depth passed at the gauge once in the return period"),
+    "gauge_depth_any_hours": ("mm", "the gauge's depth in any so many hours, not fixed days"),
+    "any_hours_factor": ("1", "depth in any so many hours over the depth in fixed days"),
+    "record_depth": ("mm", "depth from a GEV law of the gauge's own fitted season maxima"),
+    "record_seasons": ("1", "whole seasons of readings behind record_depth"),
+    "warming_level": ("K", "warming above the historical run that the scenario stipulates"),
     "depth_map": ("mm", "depth passed at a point once in the return period"),
     "areal_reduction": ("1", "the basin's depth over the mean of its points' depths"),
     "first_return_season": ("1", "first season behind the return levels and the mean"),
@@ -60,7 +69,14 @@ def summarise(
     """One entry for each scenario, the historical one first, and for each of several models."""
     each = {name: _of_model(model, job, store, options) for name, model in models.items()}
     summary = _stacked(each, "model") if len(each) > 1 else next(iter(each.values()))
-    summary = summary.sel(scenario=scenario_names({k: x.scenarios for k, x in models.items()}))
+    names = scenario_names({name: model.scenarios for name, model in models.items()})
+    kelvins = options.kelvin_by_scenario
+    summary = summary.sel(scenario=sorted(names, key=kelvins.__contains__))
+    summary = summary.assign(design_depths(summary, job.grid.area, options.any_hours_factor))
+    summary = summary.assign(record_depths(job.fit, options))
+    if kelvins:
+        stipulated = [kelvins.get(name, np.nan) for name in summary.scenario.values]
+        summary = summary.assign(warming_level=("scenario", stipulated))
     for name in _DESCRIPTIONS.keys() & summary.variables.keys():
         summary[name].attrs = dict(zip(["units", "long_name"], _DESCRIPTIONS[name], strict=True))
     if len(each) > 1:
@@ -69,9 +85,15 @@ def summarise(
             model_treatment=("model", treatments)
         )
     outlines = shapely.to_wkt(list(job.grid.outlines.values()), rounding_precision=5)
-    places = {f"station_{x}": ("station", job.fit.stations[x].values) for x in ("lon", "lat")}
+    stations = job.fit.stations
+    described = [name for name in ("lon", "lat", "name") if name in stations.variables]
+    places = {f"station_{name}": ("station", stations[name].values) for name in described}
     summary = summary.assign(area=job.grid.area, outline=("basin", outlines))
-    return summary.assign_coords(job.grid.sites.coords).assign_coords(places)
+    summary = summary.assign_coords(job.grid.sites.coords).assign_coords(places)
+    for values in summary.data_vars.values():
+        if "x" in values.dims:
+            values.attrs["grid_mapping"] = "crs"
+    return summary.assign(crs=((), 0, job.fit.plane.crs.to_cf()))
 
 
 def _stacked(parts: Mapping[str, Labelled], dim: str) -> Labelled:
@@ -85,10 +107,13 @@ def _of_model(
     parts = {}
     for name, scenario in model.scenarios.items():
         # Seeded by name, so that adding a scenario or a model leaves the others' numbers alone.
-        rng = np.random.default_rng([options.seed, zlib.crc32(name.encode())])
+        # A warming level has the baseline's weather, so its seasons are resampled in step with it.
+        is_level = scenario.kelvin is not None
+        weather = HISTORICAL if is_level else name
+        rng = np.random.default_rng([options.seed, zlib.crc32(weather.encode())])
         by_window = {}
         with tempfile.TemporaryFile() as spill:
-            found = gather(scenario, model.compared, job, store, spill)
+            found = gather(scenario, () if is_level else model.compared, job, store, spill)
             for window, years in scenario.horizons.items():
                 resampled = _resample(found, years, model.treatment, options, rng)
                 if name == HISTORICAL:
@@ -99,8 +124,8 @@ def _of_model(
                 ends = years[[0, -1]] if len(years) >= extremes.FEWEST_SEASONS else [np.nan] * 2
                 first, last = np.array(ends, float)
                 by_window[window] = own.assign(first_return_season=first, last_return_season=last)
-        if options.windows:  # the baseline stands in every window
-            windows = {x: by_window["" if name == HISTORICAL else x] for x in options.windows}
+        if options.windows:  # the baseline and its warming levels stand in every window
+            windows = {x: by_window["" if weather == HISTORICAL else x] for x in options.windows}
             estimates = _stacked(windows, "window")
         else:
             estimates = by_window[""]
@@ -109,6 +134,8 @@ def _of_model(
         parts[name] = xr.merge(
             [*series, estimates, found.maps, _by_season(scenario.runs)], join="outer"
         )
+        if is_level and model.compared:  # empty, as the baseline's is
+            parts[name]["treatment_change"] = parts[HISTORICAL]["treatment_change"]
     return _stacked(parts, "scenario")
 
 

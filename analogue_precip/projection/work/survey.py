@@ -10,34 +10,46 @@ from analogue_precip.projection.amounts.treatments import COMPARED, Treatments
 from analogue_precip.projection.climate.runs import Model, Scenario
 from analogue_precip.projection.work.pieces import PieceStore, Survey
 from analogue_precip.projection.work.scheduling import Work
-from analogue_precip.study.projection import HISTORICAL
+from analogue_precip.study.projection import HISTORICAL, ProjectionOptions
 
 _SURVEYED_DRAWS = 40
 
 
-def survey_work(model: Model) -> Work:
+def survey_work(model: Model, options: ProjectionOptions) -> Work:
     """The thermodynamic rate needs only the baseline's draws, and one rate needs none."""
-    names = {"model": list(model.scenarios), "thermodynamic": [HISTORICAL]}.get(model.treatment, [])
-    return [entry for name in names for entry in _work(model.scenarios[name])]
+    if model.treatment == "model":
+        return [entry for own in _simulated(model).values() for entry in _work(own)]
+    treatments = model.treatment, options.warming_levels and options.level_treatment
+    return _work(model.scenarios[HISTORICAL]) if "thermodynamic" in treatments else []
 
 
-def with_treatments(model: Model, store: PieceStore[Survey], *, measures_warming: bool) -> Model:
-    if not survey_work(model):
+def with_treatments(
+    model: Model, store: PieceStore[Survey], options: ProjectionOptions, *, measures_warming: bool
+) -> Model:
+    if not survey_work(model, options):
         return model
     possible = {"thermodynamic": measures_warming, "model": model.treatment == "model"}
-    compared = tuple(name for name in COMPARED if possible.get(name, True))
+    # Without a climate model there is no change of circulation to compare with.
+    compares = model.origin and model.treatment in COMPARED
+    compared = tuple(name for name in COMPARED if compares and possible.get(name, True))
     baseline = model.scenarios[HISTORICAL]
     drawn_baseline = _counts(baseline, store)
     per_kelvin = thermodynamic.log_factors_per_kelvin(drawn_baseline[0])
     scenarios = {}
     for name, scenario in model.scenarios.items():
         treatments = Treatments(model.treatment, compared=compared, per_kelvin=per_kelvin)
-        if name != HISTORICAL and baseline.own_rain is not None and scenario.own_rain is not None:
+        if scenario.kelvin is not None:
+            treatments = Treatments(options.level_treatment, per_kelvin=per_kelvin)
+        elif name != HISTORICAL and baseline.own_rain is not None and scenario.own_rain is not None:
             drawn = _counts(scenario, store)
             own = following.log_factors(drawn_baseline, drawn, baseline.own_rain, scenario.own_rain)
             treatments = replace(treatments, own=own, era_weights=scenario.eras.weights)
         scenarios[name] = replace(scenario, runs=[run.treated(treatments) for run in scenario.runs])
     return replace(model, scenarios=scenarios, compared=compared)
+
+
+def _simulated(model: Model) -> dict[str, Scenario]:
+    return {name: own for name, own in model.scenarios.items() if own.kelvin is None}
 
 
 def _work(scenario: Scenario) -> Work:

@@ -1,5 +1,6 @@
 """Write a finished projection, and say how it was made and how far to trust it."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -19,6 +20,7 @@ from analogue_precip.projection.writing.series import (
     write_volumes,
 )
 from analogue_precip.projection.writing.tables import write_tables
+from analogue_precip.storage.digest import fit_id
 from analogue_precip.storage.files import safe_name, write_netcdf
 from analogue_precip.storage.ledger import MODELS_FOLDER
 from analogue_precip.study.projection import ProjectionOptions
@@ -26,11 +28,15 @@ from analogue_precip.study.projection import ProjectionOptions
 NOVEL_SHARE_LIMIT = 0.25
 
 _TAKEN_OUT = "The domain-mean warming was taken out of the fields before the search for analogues"
+_RATES = {
+    "scale": "amounts were scaled by {rate:g}% per kelvin",
+    "thermodynamic": "amounts were scaled by a rate that rises from nothing on ordinary wet days "
+    f"to {HEAVIEST_PERCENT_PER_KELVIN:g}% per kelvin on the heaviest",
+}
 _DESCRIPTIONS = {
     "none": "No warming was taken out of any field, and amounts were not scaled.",
-    "scale": _TAKEN_OUT + ", and amounts were scaled by {rate:g}% per kelvin.",
-    "thermodynamic": _TAKEN_OUT + ", and amounts were scaled by a rate that rises from nothing on "
-    f"ordinary wet days to {HEAVIEST_PERCENT_PER_KELVIN:g}% per kelvin on the heaviest.",
+    "scale": f"{_TAKEN_OUT}, and {_RATES['scale']}.",
+    "thermodynamic": f"{_TAKEN_OUT}, and {_RATES['thermodynamic']}.",
     "model": "Amounts were adjusted so that the wet days, the mean and the heavy rain change as "
     "the climate model's own rain does over the same places.",
 }
@@ -45,24 +51,27 @@ def write_outputs(
     *,
     driver: str,
 ) -> xr.Dataset:
-    """Write every file, the summary last: where it stands, the others are whole."""
+    """Write every file into the empty folder `out`."""
     summary = summarise(models, job, store, options)
-    summary.attrs = _attributes(models, options, driver)
+    levels = options.kelvin_by_scenario
+    made_by = {"fit_id": fit_id(job.fit.posterior)}
+    summary.attrs = _attributes(models, options, driver) | made_by
+    summary.attrs.update(Conventions="CF-1.8", months=list(job.fit.months))
     if driver == "none":
         summary = summary.drop_vars("novel_share")
     else:
-        _warn_of_novel_days(summary.novel_share)
+        _warn_of_novel_days(summary.novel_share.drop_sel(scenario=list(levels)))
     if summary.warming_treatment == "none":
         summary = summary.drop_vars(["warming", f"{PREFIX}warming"], errors="ignore")
 
     for name, model in models.items():
         # Models differ in calendar, so each has daily files of its own.
         folder = out / MODELS_FOLDER / safe_name(name) if len(models) > 1 else out
-        attrs = _attributes({name: model}, options, driver)
+        attrs = _attributes({name: model}, options, driver) | made_by
         scenarios = {scenario: own.runs for scenario, own in model.scenarios.items()}
         write_volumes(folder / "basins.nc", scenarios, store, job.grid, attrs)
         for scenario, runs in scenarios.items():
-            stem = safe_name(scenario)
+            stem = scenario if scenario in levels else safe_name(scenario)
             write_basin_means(folder / f"basin_mean_{stem}.csv", runs, store, job.grid)
             if options.gridded_draws:
                 write_gridded(
@@ -86,18 +95,35 @@ def _attributes(
         f"{', '.join(names)}: " * (len(users) > 1)
         + _DESCRIPTIONS[treatment].format(rate=options.percent_per_kelvin)
         for treatment, names in users.items()
+        if driver == "climate model" or not options.warming_levels
     ]
     named = {"climate_models": ", ".join(models)} if any(models) else {}
+    if driver == "climate model":
+        named["climate_runs"] = json.dumps([_runs_of(*each) for each in models.items()])
+    if options.warming_levels:
+        rate = _RATES[options.level_treatment].format(rate=options.percent_per_kelvin)
+        descriptions.append(f"A warming level has the historical run's weather, whose {rate}.")
+        named["warming_level_treatment"] = options.level_treatment
+    scaled = "scale" in (*users, named.get("warming_level_treatment"))
     return {
         "source": f"analogue-precip {version('analogue-precip')}",
         "driver": driver,
         **named,
         "warming_treatment": next(iter(users)) if len(users) == 1 else "mixed",
         "warming_description": " ".join(descriptions),
-        "percent_per_kelvin": options.percent_per_kelvin if "scale" in users else 0.0,
+        "percent_per_kelvin": options.percent_per_kelvin if scaled else 0.0,
         "novel_share_limit": NOVEL_SHARE_LIMIT,
         **options.model_dump(include={"draws", "grid_km", "seed"}),
     }
+
+
+def _runs_of(name: str, model: Model) -> dict[str, object]:
+    members = {
+        scenario: [run.member for run in own.runs]
+        for scenario, own in model.scenarios.items()
+        if own.kelvin is None
+    }
+    return {"model": name, "origin": model.origin, "members": members}
 
 
 def _warn_of_novel_days(novel_share: xr.DataArray) -> None:

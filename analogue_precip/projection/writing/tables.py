@@ -28,6 +28,22 @@ _TABLES = {
     "novel_days.csv": {"novel_share": "novel_share"},
 }
 _ADDED_LAST = "future_return_period_years"  # a table's older columns keep their places
+# These follow all of those. What the models share has no twin for the ensemble.
+_BESIDE = {
+    "return_levels.csv": {
+        "return_level_mm": "return_level_mm",
+        "any_hours_factor": "any_hours_factor",
+        "return_level_any_hours_mm": "return_level_any_hours_mm",
+    },
+    "seasonal_return_levels.csv": {"seasonal_return_level_mm": "return_level_mm"},
+    "design_depths.csv": {
+        "station_name": "station_name",
+        "any_hours_factor": "any_hours_factor",
+        "gauge_depth_any_hours": "depth_any_hours_mm",
+        "record_depth": "record_gev_depth_mm",
+        "record_seasons": "record_seasons",
+    },
+}
 
 
 def write_tables(summary: xr.Dataset, folder: Path) -> None:
@@ -35,19 +51,31 @@ def write_tables(summary: xr.Dataset, folder: Path) -> None:
     for (file, columns), prefix in itertools.product(_TABLES.items(), ["", PREFIX]):
         path, named = folder / f"{prefix}{file}", {prefix + k: x for k, x in columns.items()}
         if not set(named) <= set(summary.data_vars):
-            path.unlink(missing_ok=True)
             continue
         table = pd.concat([_columns(summary[name], x) for name, x in named.items()], axis=1)
-        table = table.dropna(how="all")
+        if (table := table.dropna(how="all")).empty:
+            continue
         for name in named:
             if f"{name}_agreement" in summary:
                 table["models_agreeing"] = summary[f"{name}_agreement"].to_series()
-        table = table.round(4).reset_index().rename(columns=_KEYS)
-        treatment = summary.warming_treatment
-        if "model" in table:
-            treatment = table.model.map(summary.model_treatment.to_series())
-        table = table.assign(warming_treatment=treatment)
-        write_csv(table[sorted(table, key=lambda name: name.startswith(_ADDED_LAST))], path)
+        older = [*table.index.names, *table, "warming_treatment"]
+        table = table.reset_index()
+        table["warming_treatment"] = _treatments(table, summary)
+        table = table[sorted(older, key=lambda name: name.startswith(_ADDED_LAST))]
+        for name, heading in _BESIDE.get(file, {}).items():
+            if (values := summary.get(prefix + name, summary.get(name))) is not None:
+                table = table.merge(_columns(values, heading).reset_index(), how="left")
+        write_csv(table.round(4).rename(columns=_KEYS).assign(fit_id=summary.fit_id), path)
+
+
+def _treatments(table: pd.DataFrame, summary: xr.Dataset) -> pd.Series:
+    treatments = pd.Series(summary.warming_treatment, table.index)
+    if "model" in table:
+        treatments = table.model.map(summary.model_treatment.to_series())
+    if "warming_level" not in summary:
+        return treatments
+    is_level = table.scenario.map(summary.warming_level.to_series()).notna()
+    return treatments.mask(is_level, summary.warming_level_treatment)
 
 
 def _columns(values: xr.DataArray, heading: str) -> pd.DataFrame:

@@ -119,6 +119,13 @@ def test_a_trace_shows_the_named_element(results, ax):
     np.testing.assert_allclose(chains, coefficients.loc[:, :, "intercept"])
 
 
+def test_a_lone_chain_is_ranked_by_its_halves(results, ax):
+    tree = results.fit.tree.copy()
+    tree["posterior"] = results.fit.posterior.isel(chain=[0])
+    fit = type(results.fit)(tree)
+    assert plots.ranks(fit, fit.summary().index[:1].tolist(), axes=ax).item().has_data()
+
+
 def test_a_wrong_choice_lists_the_right_ones(results, ax):
     with pytest.raises(ap.InputError, match="Eastwater"):
         plots.return_levels(results.projection, "Nile", ax=ax)

@@ -127,3 +127,17 @@ def test_a_feature_keeps_its_own_id(tmp_path):
     path = tmp_path / "basins.geojson"
     path.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
     assert list(read_basins(path)) == ["4711"]
+
+
+def test_ids_pick_basins_by_name_or_by_an_attribute(tmp_path):
+    square = shapely.geometry.mapping(shapely.box(0, 0, 1, 1))
+    features = [
+        {"type": "Feature", "properties": {"name": name, "code": code}, "geometry": shape}
+        for name, code, shape in [("Ebro", 7, square), ("Júcar", 8, square), ("Void", 9, None)]
+    ]
+    path = tmp_path / "basins.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    assert list(read_basins(path, ids=["Júcar"])) == ["Júcar"]
+    assert list(read_basins(path, ids=["8", "7"])) == ["Ebro", "Júcar"]
+    with pytest.raises(InputError, match=r"no basin Tajo.*Ebro"):
+        read_basins(path, ids=["Ebro", "Tajo"])

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -8,7 +9,8 @@ import xarray as xr
 import analogue_precip as ap
 from analogue_precip.evaluation.result import Evaluation
 from analogue_precip.fitting.convergence import Convergence
-from analogue_precip.reporting import answers, caveats, wording
+from analogue_precip.reporting import answers, caveats, sources, wording
+from analogue_precip.synthetic.climate import MODELS
 
 
 @pytest.mark.parametrize(
@@ -45,9 +47,9 @@ def with_flood_gaps(results, gaps):
 
 def test_the_flood_answer_says_where_the_model_runs_low_and_high(results):
     gaps = {("network", 3, "rare"): 0.77, ("gauge", 1, "usual"): 1.19}
-    *_, flood, trust = answers.answers(with_flood_gaps(results, gaps))
+    flood, _, trust, *_ = answers.answers(with_flood_gaps(results, gaps))
     assert flood.tone == "caution"
-    assert flood.details[0].endswith(
+    assert flood.details[-1].endswith(
         "runs low over the whole network, by 23% (the rarest 3-day totals); "
         "and high at single gauges, by 19% (a usual season's 1-day totals)."
     )
@@ -55,7 +57,7 @@ def test_the_flood_answer_says_where_the_model_runs_low_and_high(results):
 
 
 def test_without_basins_the_flood_check_is_the_answer(results):
-    *_, flood, _ = answers.answers(replace(with_flood_gaps(results, {}), projection=None))
+    flood, *_ = answers.answers(replace(with_flood_gaps(results, {}), projection=None))
     assert flood.tone == "good"
     assert "2% high, which is close or within chance" in flood.details[0]
 
@@ -101,11 +103,27 @@ def test_a_change_is_claimed_only_where_its_interval_excludes_zero(results, chan
     assert answers.extremes(projection, 20).verdict.endswith(words)
 
 
-def test_without_a_scenario_the_depth_is_given(results):
-    projection = results.projection.isel(scenario=[0])
-    fifty_mm = 0 * projection.return_level + 0.05 * projection.area * 1e6
-    answer = answers.extremes(projection.assign(return_level=fifty_mm), 20)
-    assert "once in 20 years is 50 mm" in answer.verdict
+def test_the_design_figures_come_first_with_their_season_and_their_future(results):
+    depths = xr.DataArray([50, 61], {"scenario": ["historical", "warm"]})
+    volumes = 0 * results.projection.return_level + depths * results.projection.area * 1000
+    projection = results.projection.assign(return_level=volumes)
+    design, *others = answers.answers(replace(results, projection=projection))
+    assert design.verdict.startswith("In October and November, the one-day rain")
+    assert "once in 20 years is 50.0 mm" in design.verdict
+    assert [row[1][-1].text for row in design.table.rows] == ["50.0", "61.0"] * 2
+    assert [x.question.split()[1] for x in others] == ["do", "far", "does", "it", "the"]
+    assert others[0].details[0].startswith("Use the change under the climate model's own rain")
+
+
+def test_the_sources_are_named_and_a_lone_model_is_called_so(results):
+    answer = sources.sources(results)
+    reanalysis, model, _ = answer.details
+    assert answer.verdict == "Only one climate model."
+    assert "synthetic" in reanalysis and "reanalysis.nc" in reanalysis
+    assert model.startswith(f"{MODELS[0].name} (gcm_historical.nc): historical, 1 member; warm")
+    assert float(re.search(r"([\d.]+) K warmer", model)[1]) == pytest.approx(
+        MODELS[0].warming, abs=0.6
+    )
 
 
 def test_short_chains_are_only_a_first_look(results):

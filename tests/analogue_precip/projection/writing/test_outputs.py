@@ -112,3 +112,33 @@ def test_treatments_stand_side_by_side(summary):
     circulation, warmed = 1 + change.sel(bound="central", duration=1, return_period=10) / 100
     kelvins = summary.warming.sel(scenario="warm").mean()
     np.testing.assert_allclose((warmed / circulation) ** (1 / kelvins), 1.07, atol=0.015)
+
+
+def test_basin_levels_are_also_depths_in_fixed_days_and_in_any_hours(projected, summary):
+    table = pd.read_csv(projected / "return_levels.csv")
+    depths = table.volume_m3 / table.basin.map(summary.area.to_series()) / 1000
+    np.testing.assert_allclose(table.return_level_mm, depths, atol=1e-3)
+    factors = table.duration_days.map({1: 1.13, 3: 1.0433, 5: 1.026})
+    np.testing.assert_allclose(table.any_hours_factor, factors)
+    np.testing.assert_allclose(table.return_level_any_hours_mm, factors * depths, rtol=1e-3)
+
+
+def test_the_design_table_names_gauges_and_gives_their_own_law(projected, small_fit):
+    table = pd.read_csv(projected / "design_depths.csv")
+    assert set(table.fit_id) == {xr.load_dataset(projected / "basins.nc").fit_id}
+    rows = table.query("scenario == 'warm' and duration_days == 3 and return_period_years == 10")
+    rows = rows.set_index("station")
+    assert rows.station_name.to_dict() == small_fit.stations["name"].to_series().to_dict()
+    np.testing.assert_allclose(rows.depth_any_hours_mm, 1.0433 * rows.depth_mm, rtol=1e-3)
+    assert rows.record_gev_depth_mm[small_fit.stations.held_out.values].isna().all()
+    assert (rows.record_seasons >= 3).sum() > 3
+    for station, readings in small_fit.gauges.to_pandas().items():
+        years = [own for _, own in readings.groupby(readings.index.year) if own.count() >= 0.9 * 61]
+        maxima = np.array([own.fillna(0).rolling(3).sum().max() for own in years])
+        expected = gev_levels(maxima, [10])[0] if len(years) >= 3 else np.nan
+        assert rows.record_seasons[station] == len(years)
+        np.testing.assert_allclose(rows.record_gev_depth_mm[station], expected, rtol=1e-4)
+
+
+def test_no_table_is_empty(finished_run):
+    assert all(len(pd.read_csv(file)) for file in finished_run.glob("*.csv"))

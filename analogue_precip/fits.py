@@ -1,0 +1,83 @@
+"""Make or find a study's fit, and never lose another fit or checkpoint in doing so."""
+
+import warnings
+from pathlib import Path
+
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.fitting import run as fitting
+from analogue_precip.fitting.checkpoint import CannotResume
+from analogue_precip.fitting.fitted import Fit, load_fit
+from analogue_precip.storage.keeping import keeping, kept_versions, set_aside, swap
+from analogue_precip.storage.locks import claimed
+from analogue_precip.study.file import Study
+
+
+def find_fit(study: Study, path: Path) -> Fit | None:
+    """The study's fit, whoever made it: at `path`, or set aside and now brought back there."""
+    for candidate in filter(Path.is_file, [path, *kept_versions(path)]):
+        try:
+            fit = load_fit(candidate)
+        except InputError:
+            continue
+        if fit.sampler == study.sampler and fitting.is_fit_of(study, fit):
+            if candidate != path:
+                swap(path, candidate)
+            return fit
+    return None
+
+
+def make_fit(
+    study: Study, path: Path, *, resume: bool, or_afresh: bool = False, progress: bool = True
+) -> Fit:
+    """Fit, setting aside the fit and the checkpoint that are in the way.
+
+    With `resume`, a checkpoint of this study is continued, even one that was set aside. If only
+    another's is in place, that is an error, unless `or_afresh`.
+    """
+    checkpoint, refusal = path.with_name(f"{path.name}.checkpoint"), None
+    with claimed(path), keeping(path):
+        if resume and checkpoint.exists():
+            try:
+                return fitting.fit_study(study, path, resume=True, progress=progress)
+            except CannotResume as error:
+                refusal = error
+        for kept in kept_versions(checkpoint) if resume else []:
+            swap(checkpoint, kept)
+            try:
+                return fitting.fit_study(study, path, resume=True, progress=progress)
+            except CannotResume:
+                swap(checkpoint, kept)
+        if refusal and not or_afresh:
+            raise refusal
+        if checkpoint.exists():
+            set_aside(checkpoint)
+        return fitting.fit_study(study, path, resume=False, progress=progress)
+
+
+def warn_unless_of_study(study: Study, fit: Fit, path: Path, *, any_model: bool = False) -> bool:
+    """Whether the fit is of the study's data. How long it was sampled does not count."""
+    as_fitted = study.model_copy(update={"model": fit.model, "sampler": fit.sampler})
+    try:
+        with warnings.catch_warnings(action="ignore", category=AnalogueWarning):  # `fit` warned
+            same_data = fitting.is_fit_of(as_fitted, fit)
+    except InputError as error:  # a batch job may have the fit and not its inputs
+        _warn(f"{path}: could not be checked against the inputs of {study.path}. {error}")
+        return False
+    models = [study.model]
+    if fit.tree.attrs["format_version"] == 1:
+        models.append(study.model.as_in_format_1())
+    if not same_data:
+        _warn(
+            f"{path}: is not the fit of {study.path}, as its gauges, training days or fields "
+            "differ. The results are the fit's. Give the study's own fit, or fit again."
+        )
+    elif not any_model and fit.model not in models:
+        _warn(
+            f"{path}: is not the fit of {study.path}, as its [model] settings differ. The results "
+            "are the fit's."
+        )
+    return same_data
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, AnalogueWarning, stacklevel=3)

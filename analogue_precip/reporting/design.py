@@ -1,0 +1,57 @@
+"""The figures that open the report: depths to design from, and the season that they are for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from analogue_precip.coordinates.units import M3_PER_MM_KM2
+from analogue_precip.plots.overview import overview
+from analogue_precip.reporting import basins
+from analogue_precip.reporting.blocks import Answer
+from analogue_precip.reporting.results import Results
+from analogue_precip.reporting.wording import counted, months_of, number
+
+MOST_BASINS_NAMED = 5
+_QUESTION = "What rain is there to design for?"
+
+
+def design_figures(results: Results) -> Answer:
+    projection, period = results.projection, results.headline_period
+    assert projection is not None
+    at = overview(projection).isel(scenario=0, duration=0).sel(return_period=period)
+    depths = at["return_level"] / at["area"] / M3_PER_MM_KM2
+    if depths.isnull().all():
+        detail = "Return levels need at least three whole seasons with rain."
+        return Answer(_QUESTION, "There are too few seasons to say.", "caution", [detail])
+
+    months, days = results.months, int(at.duration)
+    season = {0: "In the fitted months", 12: "Over the whole year"}.get(len(months))
+    verdict = (
+        f"{season or f'In {months_of(months)}'}, the {'one' if days == 1 else days}-day rain that "
+        f"comes once in {period:g} years is {_range(depths)} mm, averaged over a basin."
+    )
+    largest = projection.isel(basin=slice(MOST_BASINS_NAMED), duration=[0])
+    table = replace(basins.basin_depths(largest), folded=False)
+    notes = []
+    if (others := projection.basin.size - MOST_BASINS_NAMED) > 0:
+        notes.append(f"The tables further down have {counted(others, 'smaller basin')} too.")
+    return Answer(_QUESTION, verdict, "neutral", list(_details(at, len(months))), notes, table)
+
+
+def _details(at: xr.Dataset, months: int) -> Iterator[str]:
+    if "gauge_depth" in at:
+        yield f"At the gauges it is {_range(at['gauge_depth'])} mm."
+    if "any_hours_factor" in at:
+        yield (
+            f"Days are fixed ones. For the wettest {24 * int(at.duration)} hours, whenever they "
+            f"start, multiply by {float(at['any_hours_factor']):.2f}."
+        )
+    if 0 < months < 12:
+        yield "Storms of other months are not counted, so the whole year's levels can be higher."
+
+
+def _range(depths: xr.DataArray) -> str:
+    central = depths.sel(bound="central").to_numpy()
+    return " to ".join(dict.fromkeys(number(end(central)) for end in (np.nanmin, np.nanmax)))
