@@ -374,5 +374,4 @@ def _read_fields(fitted: "Fit", files: list[Path] | None) -> "xr.Dataset | None"
 
 def _say_drawn(drawn: "xr.DataArray", output: Path) -> None:
     shape = ", ".join(f"{name} {size:,}" for name, size in drawn.sizes.items())
-    drawn.close()
     print(f"Wrote {output} ({shape})")

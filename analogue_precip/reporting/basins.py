@@ -257,6 +257,7 @@ def _by_basin(
     *,
     baseline: bool = True,
 ) -> Table:
+    projection = projection.drop_dims(["x", "y", "station"], errors="ignore")  # for speed
     runs = [
         (name, overview(projection, window).sel(scenario=scenario))
         for name, window, scenario in _runs(projection, baseline=baseline)

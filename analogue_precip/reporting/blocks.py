@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
-from PIL import Image
+from PIL import Image, ImageOps
 
 from analogue_precip.plots.common import GREY, INK, AxesGrid
 
@@ -16,11 +17,13 @@ Tone = Literal["good", "caution", "bad", "neutral"]
 
 WIDTH_INCHES = 9.6
 PIXELS_PER_INCH, _DPI = 100, 160  # on the page; the image has more, for fine screens and print
+_MARGIN = 16  # pixels
 STYLE = {
     "font.size": 9.5,
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.edgecolor": GREY,
+    "axes.titley": 1.0,  # or every axis is measured again to place its title
     "axes.titlesize": 10.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -84,12 +87,12 @@ def picture(
 ) -> Picture:
     """Call `draw` on a grid of new axes, and keep the figure as an image inside the page."""
     figure = Figure((width, shape[0] * row_inches), _DPI, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
     draw(figure.subplots(*shape, squeeze=False))
-    # Laid out here, since `savefig` would draw the whole figure once more to do so.
-    ConstrainedLayoutEngine().execute(figure)
-    figure.set_layout_engine(None)
-    image, frame = io.BytesIO(), figure.get_tightbbox().padded(0.1)
-    figure.savefig(image, format="png", bbox_inches=frame, metadata={"Software": None})
-    pixels = Image.open(image).size
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return Picture(title, caption, source, *(side * PIXELS_PER_INCH // _DPI for side in pixels))
+    # Drawn once and trimmed as pixels: `savefig` would measure and draw it all twice more.
+    canvas.draw()
+    whole = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = ImageOps.expand(whole.crop(ImageOps.invert(whole).getbbox()), _MARGIN, "white")
+    image.save(png := io.BytesIO(), "png")
+    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    return Picture(title, caption, source, *(side * PIXELS_PER_INCH // _DPI for side in image.size))

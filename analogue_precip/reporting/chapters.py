@@ -217,7 +217,8 @@ def workings(results: Results) -> Blocks:
         "Rain between the gauges",
         "One wet day's readings, and the rain that the model draws on a grid given them. Grey is "
         "dry. A single draw is patchy, like real rain; the mean of many is smooth.",
-        lambda axes: plots.day_maps(fit, axes=axes),
+        # Coarser than the figure's default, since each draw factorises the whole grid.
+        lambda axes: plots.day_maps(fit, grid_km=1.4 * map_spacing(fit), draws=40, axes=axes),
         shape=(2, 2),
         row_inches=_map_inches(fit.stations, 3.4),
     )

@@ -42,7 +42,8 @@ def design_figures(results: Results) -> Answer:
 
 def _details(at: xr.Dataset, months: int) -> Iterator[str]:
     if "gauge_depth" in at:
-        yield f"At the gauges it is {_range(at['gauge_depth'])} mm."
+        period, depths = float(at.return_period), _range(at["gauge_depth"])
+        yield f"At the gauges, the {period:g}-year rain is {depths} mm."
     if "any_hours_factor" in at:
         yield (
             f"Days are fixed ones. For the wettest {24 * int(at.duration)} hours, whenever they "
