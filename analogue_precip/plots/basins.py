@@ -109,7 +109,9 @@ def _volumes(
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     ax.yaxis.set_major_formatter("{x:,g}")
     mm = 1e6 / M3_PER_MM_KM2 / float(projection["area"].sel(basin=basin))
-    depth = ax.secondary_yaxis("right", (partial(np.multiply, mm), partial(np.multiply, 1 / mm)))
+    depth = ax.secondary_yaxis(
+        "right", functions=(partial(np.multiply, mm), partial(np.multiply, 1 / mm))
+    )
     depth.set_ylabel("Depth (mm)")
     if projection.sizes["scenario"] > 1 and ax.lines:
         ax.legend(frameon=False, loc="upper left", ncols=2)
