@@ -76,6 +76,7 @@ _CONVERSIONS = {
     "pas-1 pa/s pascal/s": Conversion("Pa s-1"),
     "kgm-2 kg/m2": Conversion("kg m-2"),
     "% percent": Conversion("%"),
+    "fraction": Conversion("%", 100),
 }
 _RAIN_CONVERSIONS = {
     "mm/day mm/d mmday-1 mmd-1 kgm-2day-1 kgm-2d-1 kg/m2/day": Conversion(RAIN),
@@ -91,9 +92,10 @@ _RAIN_CONVERSIONS = {
     "in inch inches": Conversion(DEPTH, 25.4),
 }
 # Where a file gives no unit, a typical value within these bounds can have only one.
-_EVIDENT = {
+_EVIDENT: dict[tuple[str, ...], dict[str, tuple[float, float]]] = {
     ("psl", "ps"): {"hPa": (500, 1100), "Pa": (50_000, 110_000)},
     ("ta", "tas", "ts"): {"K": (180, 330)},
+    ("hur", "hurs"): {"fraction": (0, 1.5), "%": (1.5, 110)},
 }
 
 

@@ -19,6 +19,8 @@ def read_blocks(data: xr.Dataset, piece: Layout, member: int) -> Iterator[tuple[
     """Values as (step, lat, lon). Only slices are read, since those are fast on disk."""
     grid, (member_axis, time, lat, lon) = piece.grid, piece.axes
     variable = data[piece.variable].variable.isel(piece.fixed)
+    if piece.steps is not None and time is not None:
+        variable = variable.isel({time: piece.steps})
     rows = slice(grid.rows.min(), grid.rows.max() + 1)
     on_disk = np.sort(grid.columns)
     runs = np.split(on_disk, np.flatnonzero(np.diff(on_disk) > 1) + 1)

@@ -5,6 +5,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from analogue_precip.coordinates.units import HAIR_MM
 from analogue_precip.errors import InputError
 from analogue_precip.readers.fields import plausibility, rain
 from analogue_precip.readers.fields.blocks import read_blocks
@@ -26,8 +27,9 @@ from analogue_precip.schema.limits import MAX_FIELD_VALUES
 
 def load_daily(name: str, pieces: list[Layout]) -> xr.DataArray:
     """One variable as (member, time, lat, lon), over the days that every member has."""
-    first = pieces[0]
     _require_alike(name, pieces)
+    pieces = rain.days_of_running_totals(pieces)
+    first = pieces[0]
     pieces = as_members([rain.stamped_within_step(piece) for piece in pieces])
     members = list(dict.fromkeys(member for piece in pieces for member in piece.members))
     stamps = {
@@ -73,6 +75,8 @@ def load_daily(name: str, pieces: list[Layout]) -> xr.DataArray:
         raise InputError(
             f'{first.source}: the files give "{name}" in {some(sorted(units))}. Use one source.'
         )
+    if quantity_named(name).key == "pr":
+        means[(means < 0) & (means > -HAIR_MM)] = 0
     coords = {"member": members, "time": _calendar_days(days, first), "lat": first.grid.lat}
     daily = xr.DataArray(means, {**coords, "lon": first.grid.lon}, attrs={"units": units.pop()})
     rain.review_totals(pieces[0], daily, step[members[0]])
@@ -118,7 +122,8 @@ def _fresh_steps(piece: Layout, taken: NDArray[np.int64]) -> NDArray[np.bool_]:
 def _conversion(name: str, piece: Layout, values: NDArray, step: int) -> Conversion:
     key = quantity_named(name).key
     units = piece.units
-    if not units and np.isfinite(values).any():
+    # MERRA-2 gives humidity as a fraction, and some files have its unit on percentages.
+    if units in ("", "1" if key in ("hur", "hurs") else "") and np.isfinite(values).any():
         units = evident_units(key, float(np.nanmedian(values)))
     to = conversion(key, units)
     if to is None and key == "pr":
@@ -128,7 +133,6 @@ def _conversion(name: str, piece: Layout, values: NDArray, step: int) -> Convers
         )
     if to is None or to.units != DEPTH:
         return to or Conversion(units)
-    rain.refuse_running_totals(piece, values, step)
     return Conversion(RAIN, to.scale * DAY / rain.seconds_of_rain(piece, step))
 
 

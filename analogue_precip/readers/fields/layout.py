@@ -1,5 +1,6 @@
 """Find one variable in a data set and describe it, without loading its values."""
 
+import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +22,9 @@ Match = tuple[Hashable, dict[Hashable, int], bool]
 
 _LEVEL_NAMES = ("level", "lev", "plev", "pressure_level", "pressure", "isobaricinhpa")
 _HPA_PER_UNIT = {"pa": 0.01, "hpa": 1, "mb": 1, "mbar": 1, "millibar": 1, "millibars": 1}
-_MEMBER_NAMES = ("member", "member_id", "number", "realization", "ensemble", "ens", "run")
+_MEMBERS = re.compile(
+    r"(ens(emble)?_?)?(mem(ber)?s?(_id)?|number)|reali[sz]ations?|ens(emble)?|run"
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Layout:
     attributes: dict[Hashable, Any]
     history: str
     dtype: np.dtype
+    steps: NDArray[np.intp] | None = None  # those of the file that `times` stand for, if not all
 
     @property
     def source(self) -> str:
@@ -119,7 +123,7 @@ def locate(
     if (time := find_variable(data, "time")) is None:
         raise InputError(f'{source}: has no time coordinate. Add one named "time", with CF units.')
     grid = find_grid(data, variable, source, region, margin)
-    member = next((d for d in variable.dims if str(d).lower() in _MEMBER_NAMES), None)
+    member = next((d for d in variable.dims if _MEMBERS.fullmatch(str(d).lower())), None)
     axes = (member, next(iter(data[time].dims), None), *grid.axes)
     spanned = [dimension for dimension in axes if dimension is not None]
     if len(set(spanned)) < len(spanned) or not set(spanned) <= set(variable.dims):
@@ -170,5 +174,9 @@ def _extra_dimension(
 def _members(data: xr.Dataset, dimension: Hashable | None, run: Provenance) -> list[str]:
     if dimension is not None:
         return [str(label) for label in data[dimension].values]
-    labels = [data[name].item() for name in _MEMBER_NAMES if name in data and not data[name].ndim]
+    labels = [
+        x.values.item()
+        for key, x in data.variables.items()
+        if _MEMBERS.fullmatch(str(key)) and not x.ndim
+    ]
     return [str(labels[0]) if labels else run.member]

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
+from analogue_precip.readers.fields.blocks import read_blocks
 from analogue_precip.readers.fields.layout import Layout
 from analogue_precip.readers.findings import flag
 from analogue_precip.readers.quantities import DEPTH, conversion
@@ -79,22 +80,79 @@ def seconds_of_rain(piece: Layout, step: int) -> float:
     return float(lengths[0]) if np.ptp(lengths) == 0 and 0 < lengths[0] <= step / 2 else step
 
 
-def refuse_running_totals(piece: Layout, values: NDArray, step: int) -> None:
-    """A forecast's rain builds up from its start, and ERA5-Land's through each day."""
-    if not _is_ecmwf_total(piece):
-        return
-    running = piece.times.lengths is not None and piece.times.lengths.max() > 1.5 * step
-    if step == _HOUR and not running:
-        change = np.diff(values, axis=0)
-        noticeable = 1e-3 * np.nanmax(values, initial=0)
-        falls = np.flatnonzero((change < -noticeable).any(axis=(1, 2)))
-        rises = np.flatnonzero((change > noticeable).any(axis=(1, 2)))
-        running = len(falls) > 1 and len(set(falls % 24)) == 1 and len(set(rises % 24)) > 1
-    if running:
-        raise InputError(
-            f'{piece.source}: "{piece.variable}" builds up through each day or forecast, as in '
-            "ERA5-Land. Give daily sums."
+def days_of_running_totals(pieces: list[Layout]) -> list[Layout]:
+    """ERA5-Land's rain builds up through each day, so its step at 00 UTC is the day before's."""
+    first = pieces[0]
+    if not all(map(_is_ecmwf_total, pieces)):
+        return pieces
+    ends = [_ends(piece) for piece in pieces]
+    every = np.unique(np.concatenate(ends))
+    if usual_step(every) < DAY:
+        running = _builds_up(pieces, usual_step(every))
+    else:
+        running = any(
+            x.times.lengths is not None and x.times.lengths.max() > 1.5 * DAY for x in pieces
         )
+        running = running or (not (every % DAY).any() and _is_land_at_midnight(first, every))
+    if not running:
+        return pieces
+    days = []
+    for piece, end in zip(pieces, ends, strict=True):
+        stated = piece.times.lengths
+        if len(at := np.flatnonzero((end % DAY == 0) & (stated is None or stated == DAY))):
+            times = piece.times._replace(seconds=end[at] - DAY // 2, lengths=np.full(len(at), DAY))
+            attributes = piece.attributes | {"cell_methods": "time: sum"}
+            days.append(replace(piece, steps=at, times=times, attributes=attributes))
+    what = f'{first.source}: "{first.variable}" builds up through each day or forecast'
+    if not days or any(x.times.lengths is not None and x.times.lengths.max() > DAY for x in pieces):
+        raise InputError(f"{what}, as in ERA5-Land. Give daily sums, or the steps at midnight.")
+    if every[-1] % DAY:
+        flag("partial_days", f"{what}. Its last day lacks the midnight after, and was left out.")
+    return days
+
+
+def _ends(piece: Layout) -> NDArray[np.int64]:
+    seconds, _, lengths = piece.times
+    return seconds if lengths is None else seconds + (lengths // 2).astype(np.int64)
+
+
+def _builds_up(pieces: list[Layout], step: int) -> bool:
+    """Whether rain never falls back within a day, however the files part its hours."""
+    if lengths := [x.times.lengths.max() for x in pieces if x.times.lengths is not None]:
+        return bool(max(lengths) > 1.5 * step)
+    rises, before, last = 0, 0, np.array(np.nan)
+    for piece in sorted(pieces, key=lambda piece: piece.times.seconds[0]):
+        noticeable = 1e-5 if piece.units == "m" else 1e-2
+        with piece.store.open() as parts:
+            for block, values in read_blocks(parts[piece.part], piece, 0):
+                for end, field in zip(piece.times.seconds[block], values, strict=True):
+                    if end > before and (end - 1) // DAY == (before - 1) // DAY:
+                        if (field < last - noticeable).any():
+                            return False
+                        rises += (field > last + noticeable).any()
+                    before, last = end, field
+                if rises > 100:
+                    return True
+    return rises > 1
+
+
+def _is_land_at_midnight(piece: Layout, ends: NDArray[np.int64]) -> bool:
+    """Sums that a user made are stamped at midnight too, but at the start of their day."""
+    summed = piece.times.lengths is not None or _daily_statistic(piece)
+    named = re.search("era5.?land", f"{piece.source} {piece.history}", re.IGNORECASE)
+    if summed or not (named or piece.attributes.get("GRIB_stepType") == "accum"):
+        return False
+    spacing = np.diff(piece.grid.lon)[:1].round(3).tolist()
+    land = named or spacing == [0.1] or str(np.datetime64(int(ends[0]), "s"))[8:10] == "02"
+    if land or spacing != [0.25]:
+        flag(
+            "midnight",
+            f'{piece.source}: "{piece.variable}" has one step a day, at midnight, and was read as '
+            f"the total of the day that {'ends' if land else 'starts'} then. ERA5-Land's own "
+            "steps end their day, and a file of them needs ERA5-Land in its name. Sums that start "
+            'it need the attribute `cell_methods = "time: sum"`.',
+        )
+    return bool(land)
 
 
 def review_totals(piece: Layout, daily: xr.DataArray, step: int) -> None:

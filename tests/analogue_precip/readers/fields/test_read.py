@@ -133,8 +133,8 @@ def test_hourly_rain_is_summed_over_the_day_in_which_it_fell():
     rain = read_fields(hourly_rain([0.001] * 24 + [0.0] * 23 + [0.005]), "pr")["pr"]
     np.testing.assert_allclose(rain.squeeze(), [24, 5])
     assert rain.units == "mm/day"
-    with pytest.raises(InputError, match="builds up"):
-        read_fields(hourly_rain(np.tile(np.arange(1, 25) / 1000, 3)), "pr")
+    with pytest.raises(InputError, match=r"builds up.*midnight"):
+        read_fields(hourly_rain(np.arange(1, 20) / 1000), "pr")
 
 
 def test_a_second_grid_is_interpolated(tmp_path):

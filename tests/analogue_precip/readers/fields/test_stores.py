@@ -140,8 +140,10 @@ def test_grib_says_over_which_hours_its_rain_fell(write):
 
     land = write(totals(DAYS, ["23-24"], 24e-4), "land.grib")
     xr.testing.assert_allclose(read_fields(land, "pr").pr, rain.sel(time=DAYS))
+    running = write(totals(DAYS, ["0-6", "0-12", "0-18", "0-24"], 24e-4), "run.grib")
+    xr.testing.assert_allclose(read_fields(running, "pr").pr, rain.sel(time=DAYS))
     with pytest.raises(InputError, match="builds up"):
-        read_fields(write(totals(DAYS, ["0-6", "0-12", "0-18", "0-24"], 1e-3), "run.grib"), "pr")
+        read_fields(write(totals(DAYS[:1], ["0-24", "0-48"], 1e-3), "long.grib"), "pr")
 
 
 def test_grib_that_cannot_be_used(write):

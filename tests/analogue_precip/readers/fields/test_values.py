@@ -114,3 +114,55 @@ def test_daily_rain_that_is_in_doubt(field, save):
         read_fields(field("tp", 3e-3, 3e-3, "m", cell_methods="time: mean"), "pr")
     with pytest.raises(InputError, match="maximum of each day's hours"):
         read_fields(save(field("tp", 1e-3, 1e-3, "m"), history=STORE.format("max")), "pr")
+
+
+def land(field, days=4):
+    """Totals since midnight, and the rain of each day in mm."""
+    rain = field("tp", 4, 4, "mm/day", pd.date_range("2001-03-01", periods=days))
+    hours = pd.date_range("2001-03-01 01:00", periods=24 * days, freq="h")
+    metres = np.einsum("dyx,h->dhyx", rain, np.arange(1, 25) / 24e3).reshape(-1, 3, 4)
+    return field("tp", 0, 0, "m", hours, GRIB_stepType="accum").copy(data=metres), rain
+
+
+@pytest.mark.parametrize(("hours", "every"), [(96, 1), (24, 1), (7, 1), (8, 3)])
+def test_totals_since_midnight_however_the_files_part_them(field, save, hours, every):
+    tp, rain = land(field)
+    tp = tp[every - 1 :: every]
+    files = [save(tp[at : at + hours], f"{-at}.nc") for at in range(0, len(tp), hours)]
+    xr.testing.assert_allclose(read_fields(files, "pr").pr, rain)
+
+
+def test_a_last_day_without_its_midnight_is_left_out(field):
+    tp, rain = land(field)
+    with pytest.warns(AnalogueWarning, match="lacks the midnight"):
+        xr.testing.assert_allclose(read_fields(tp[:-1], "pr").pr, rain[:-1])
+
+
+def test_one_step_a_day_at_midnight(field, save):
+    tp, rain = land(field)
+    with pytest.warns(AnalogueWarning, match="day that ends then"):
+        xr.testing.assert_allclose(read_fields(tp[23::24], "pr").pr, rain)
+        xr.testing.assert_allclose(read_fields(save(tp[47::24], "ERA5-Land.nc"), "pr").pr, rain[1:])
+    sums = tp[23::24].assign_coords(time=rain.time)
+    with pytest.warns(AnalogueWarning, match="day that starts then"):
+        xr.testing.assert_allclose(read_fields(sums, "pr").pr, rain)
+    said = save(sums.assign_attrs(cell_methods="time: sum"), "ERA5-Land.nc")
+    xr.testing.assert_allclose(read_fields(said, "pr").pr, rain)
+
+
+@pytest.mark.parametrize("scale", [1, 100])
+def test_relative_humidity_is_in_percent(field, scale):
+    humidity = read_fields(field("RH850", 0.6 * scale, 0.3 * scale, "1"), "hur850").hur850
+    np.testing.assert_allclose(humidity, field("RH850", 60, 30))
+    assert humidity.units == "%"
+
+
+def test_rain_a_hair_below_zero_is_zero(field):
+    rain = field("pr", 1, 3, "mm/day").clip(-1e-4)
+    xr.testing.assert_allclose(read_fields(rain, "pr").pr, rain.clip(0))
+
+
+@pytest.mark.parametrize("name", ["ensemble_member", "members", "realisation"])
+def test_what_archives_call_their_members(field, name):
+    members = xr.concat([field(), field(seed=1)], name)
+    np.testing.assert_allclose(read_fields(members, "psl").psl, members)
