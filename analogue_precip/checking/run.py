@@ -1,8 +1,9 @@
 """Say what was understood of a study's inputs, and what might spoil it. Nothing is fitted."""
 
+import itertools
 import textwrap
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ import xarray as xr
 from analogue_precip.checking.runs import describe_runs, list_runs
 from analogue_precip.checking.screening import screen
 from analogue_precip.checking.spoilage import warn_of_spoilt_records
+from analogue_precip.coordinates.periods import spelt
 from analogue_precip.coordinates.units import WET_MM
 from analogue_precip.errors import InputError
 from analogue_precip.readers.fields.stores import files_within
 from analogue_precip.readers.findings import Finding, flag, some
 from analogue_precip.readers.gauges.read import drop_empty
+from analogue_precip.readers.indices import indices_on
 from analogue_precip.readers.options import Region
 from analogue_precip.readers.sources import Paths
 from analogue_precip.schema.limits import check_limits
@@ -37,6 +40,7 @@ class CheckReport:
     fields: Facts | None
     findings: list[Facts]
     runs: list[Facts]
+    indices: dict[str, Facts] = field(default_factory=dict)
 
     def to_dict(self) -> Facts:
         return asdict(self)
@@ -54,6 +58,9 @@ class CheckReport:
             if facts["days_with_fields"] is not None:
                 rows[part.capitalize()] += f"; {facts['days_with_fields']:,} days have fields"
         rows["Fields"] = _describe_fields(self.fields) if self.fields else "none"
+        if self.indices:
+            spans = (f"{name}: {x['first']} to {x['last']}" for name, x in self.indices.items())
+            rows["Indices"] = "\n         ".join(spans)
         lines = [f"{label:<8} {text}" for label, text in rows.items()]
         lines += describe_runs(self.runs)
         lines += [
@@ -77,12 +84,13 @@ class CheckReport:
 
 
 def check(study: Study | str | Path) -> CheckReport:
-    """Read a study's gauges and fields and screen them. Needs only its [gauges] table."""
+    """Read and screen a study's gauges, fields and indices. Needs only its [gauges] table."""
     study = study if isinstance(study, Study) else read_study(study)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Finding)
         record = study.read_record()
         fields = study.read_fields()
+        indices = study.atmosphere.read_indices() if study.atmosphere else None
         parts: list[Part] = ["train", "test"] if study.period.test else ["train"]
         chosen = {part: record.isel(time=study.period.selects(record.time, part)) for part in parts}
         periods = {
@@ -92,7 +100,10 @@ def check(study: Study | str | Path) -> CheckReport:
         _flag_unfit(study, record, chosen)
         if fields is not None:
             _flag_outside(record, fields)
-        screen(record)
+        if indices is not None:
+            _flag_gaps(indices, chosen)
+        # Until agencies' days are aligned, a shift says nothing of any one gauge.
+        screen(record, shifts=all(getattr(x.message, "kind", "") != "mixed_days" for x in caught))
         runs = list_runs(study)
         warn_of_spoilt_records(record)
 
@@ -119,6 +130,7 @@ def check(study: Study | str | Path) -> CheckReport:
         fields=None if fields is None else _summarise_fields(fields),
         findings=list(findings.values()),
         runs=runs,
+        indices={} if indices is None else _summarise_indices(indices),
     )
 
 
@@ -158,13 +170,18 @@ def _summarise_fields(fields: xr.Dataset) -> Facts:
         "shape": [fields.sizes["lat"], fields.sizes["lon"]],
         "variables": {
             name: {
-                "units": field.attrs["units"],
-                "mean": float(field.mean(dtype=float)),
-                "masked_share": float(field.isnull().mean()),
+                "units": variable.attrs["units"],
+                "mean": float(variable.mean(dtype=float)),
+                "masked_share": float(variable.isnull().mean()),
             }
-            for name, field in fields.data_vars.items()
+            for name, variable in fields.data_vars.items()
         },
     }
+
+
+def _summarise_indices(indices: xr.DataArray) -> dict[str, Facts]:
+    ends = {name: values.dropna().index[[0, -1]] for name, values in indices.to_pandas().items()}
+    return {str(name): {"first": spelt(x[0]), "last": spelt(x[1])} for name, x in ends.items()}
 
 
 def _describe_days(facts: Facts) -> str:
@@ -203,6 +220,14 @@ def _overlap(rain: xr.DataArray, fields: xr.Dataset | None, part: Part) -> int |
             f"{absent[0]}. Add their files under [atmosphere], or change [period].",
         )
     return rain.sizes["time"] - len(absent)
+
+
+def _flag_gaps(indices: xr.DataArray, chosen: dict[Part, xr.DataArray]) -> None:
+    for (part, rain), name in itertools.product(chosen.items(), indices["index"].values):
+        try:
+            indices_on(indices.sel(index=[name]), rain["time"])
+        except InputError as error:
+            flag("indices", f"In the {part} period: {error}")
 
 
 def _flag_unfit(study: Study, record: xr.DataArray, chosen: dict[Part, xr.DataArray]) -> None:

@@ -14,7 +14,7 @@ _CLOSE_CORRELATION = 0.55
 _CLEAR_MARGIN = 0.15
 
 
-def screen(record: xr.DataArray) -> None:
+def screen(record: xr.DataArray, *, shifts: bool = True) -> None:
     """Flag gauges that are off in scale, in time or in place."""
     ids, lon, lat = (record[name].values for name in ("station", "lon", "lat"))
     rain = np.ascontiguousarray(record.values.T)  # (gauge, day)
@@ -30,7 +30,7 @@ def screen(record: xr.DataArray) -> None:
         _flag_scale(name, rain[gauge], rain[neighbours])
         _flag_copy(ids, rain, gauge, neighbours)
         # Neighbours that are shifted alike hide one another, but not from the wider district.
-        for others in (neighbours, district):
+        for others in (neighbours, district) if shifts else ():
             reporting = present[others].sum(axis=0)
             mean = roots[others].sum(axis=0) / np.where(reporting, reporting, np.nan)
             if _flag_shift(name, days, np.sqrt(rain[gauge]), mean):

@@ -22,6 +22,10 @@ _SUREST_RAIN = 0.8  # the most that wet neighbours can promise, since storms las
 _FALSE_ZERO_EVIDENCE = 20.0  # log odds
 _FEWEST_DUE_WET_DAYS = 70  # to suspect zeros that no neighbour contradicts
 _PILE_EVIDENCE = 18.0  # log odds; a network of thousands stays below it by chance
+_LEAST_SPIKE_MM = 100.0
+# A spike is so many times the heavy rain of the place, and the most nearby, and both multiplied.
+_OVER_HEAVY, _OVER_NEARBY, _OVER_BOTH = 3.0, 4.0, 50.0
+_OVER_HEAVY_ALONE = 10.0  # where no neighbour reports
 _SHARES_STILL_READ = (0.1, 0.5)  # an observer may be away every weekend, or only on some
 
 
@@ -42,7 +46,7 @@ class _Gauge:
 
 
 def warn_of_spoilt_records(gauges: xr.DataArray) -> None:
-    """Warn of dry days left blank, gaps filled with zeros, and rain that piles up over weekends.
+    """Warn of dry days left blank, gaps filled with zeros, weekends piled up, and typing errors.
 
     `gauges` is (time, station) in mm/day, and may hold only some months of each year.
     """
@@ -52,12 +56,16 @@ def warn_of_spoilt_records(gauges: xr.DataArray) -> None:
     days = record["time"].values.astype("datetime64[D]")
     rain = np.ascontiguousarray(record.values.T)
     present, wet = np.isfinite(rain), rain >= WET_MM
-    for name, own, district in zip(record["station"].values, rain, districts(record), strict=True):
+    heavy = np.array([_heavy_rain(own) for own in rain])
+    for at, (name, district) in enumerate(
+        zip(record["station"].values, districts(record), strict=True)
+    ):
         near = district[:NEIGHBOURS]
-        gauge = _Gauge(str(name), days, own, present[near].sum(axis=0), wet[near].sum(axis=0))
+        gauge = _Gauge(str(name), days, rain[at], present[near].sum(axis=0), wet[near].sum(axis=0))
         _flag_blank_dry_days(gauge)
         _flag_false_zeros(gauge)
         _flag_piles(gauge)
+        _flag_spikes(gauge, rain, near, max(heavy[at], np.median(heavy[[at, *near]])))
 
 
 def _stretches(scores: NDArray[np.float64], least: float) -> list[tuple[int, int]]:
@@ -153,6 +161,37 @@ def _periods_of_false_zeros(gauge: _Gauge) -> Iterator[_Period]:
         due = inside[:, 0] @ (wet_days / np.maximum(readings, 1))
         if evidence >= _FALSE_ZERO_EVIDENCE or due >= _FEWEST_DUE_WET_DAYS:
             yield _Period(days[within][0], days[within][-1])
+
+
+def _heavy_rain(rain: NDArray[np.float64]) -> float:
+    """The 99th percentile of wet days, without the two largest, which may be the errors."""
+    wet = np.sort(rain[rain >= WET_MM])[:-2]
+    return float(wet[int(0.99 * (len(wet) - 1))]) if len(wet) else WET_MM
+
+
+def _flag_spikes(gauge: _Gauge, rain: NDArray, near: NDArray[np.intp], heavy: float) -> None:
+    spikes = {}
+    for at in np.flatnonzero(gauge.rain > max(_LEAST_SPIKE_MM, _OVER_HEAVY * heavy)):
+        # A gauge that is read at another hour has the same storm a day earlier or later.
+        around = np.searchsorted(gauge.days, gauge.days[at] + np.array([-1, 2]))
+        nearby = np.nanmax(rain[near, slice(*around)], initial=WET_MM)
+        over_heavy, over_nearby = gauge.rain[at] / heavy, gauge.rain[at] / nearby
+        if (
+            over_nearby > _OVER_NEARBY
+            and over_heavy * over_nearby > _OVER_BOTH
+            and (gauge.neighbours_reporting[at] or over_heavy > _OVER_HEAVY_ALONE)
+        ):
+            spikes[gauge.days[at]] = f"{gauge.rain[at]:g} mm on {gauge.days[at]}"
+    if spikes:
+        setting = _setting("leave_out", gauge, [_Period(day, day) for day in spikes])
+        flag(
+            "spike",
+            f"{gauge.name} reads {some(spikes.values(), 3)}, far beyond its heavy rain of "
+            f"{heavy:.0f} mm, and no neighbour saw such a storm. A typing error would drive the "
+            f"floods. If the record does not bear it out, {setting} under [gauges] takes it as "
+            "missing.",
+            [gauge.name],
+        )
 
 
 def _flag_piles(gauge: _Gauge) -> None:

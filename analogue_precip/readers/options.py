@@ -2,7 +2,7 @@
 
 import codecs
 import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -74,27 +74,38 @@ class Region(Section):
         return lon - 360 * np.floor((lon - self.lon[0] + margin + _DEGREE_TOLERANCE) / 360)
 
 
-class Columns(Section):
-    """The headings of a table, where they are none of the usual ones."""
+Column = Annotated[int, Field(ge=1, strict=True)] | str  # a position, or a heading
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
-    date: str | None = None
-    station: str | None = None
-    precipitation: str | None = None
-    lon: str | None = None
-    lat: str | None = None
-    elevation: str | None = None
+
+class Columns(Section):
+    """The columns of a table, where they are not found by themselves."""
+
+    date: Column | tuple[Column, Column, Column] | None = None  # or year, month and day
+    station: Column | None = None
+    precipitation: Column | None = None
+    snow: Column | None = None
+    lon: Column | None = None
+    lat: Column | None = None
+    elevation: Column | None = None
+
+    def without_positions(self, *roles: str) -> Self:
+        unset = {role: None for role in roles if isinstance(getattr(self, role), int)}
+        return self.model_copy(update=unset)
 
 
 class GaugeOptions(Section):
     """What gauge files may leave unsaid, and which gauges to keep."""
 
-    units: Literal["mm", "inch", "0.1mm"] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    units: Literal["mm", "inch", "0.1mm", "cm", "m"] | None = None
+    date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: Text | None = None
     columns: Columns = Columns()
     missing: Texts = ()
+    dry: Texts = ()
+    drop_where: dict[Text, Texts] = Field(default_factory=dict)
     presumed_zero: Literal["missing", "dry"] = "missing"
     blank: Literal["missing", "dry"] = "missing"
     dry_blanks: dict[Text, Spans] = Field(default_factory=dict)

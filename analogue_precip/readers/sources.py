@@ -75,6 +75,10 @@ def unpack(path: Path) -> list[Source]:
     return found
 
 
+def stem_of(name: str) -> str:
+    return Path(name.removesuffix(".gz")).stem
+
+
 def is_document(source: Source) -> bool:
     """Whether a name is that of something to be read by people, such as archives bring along."""
     return _DOCUMENT.fullmatch(source.name) is not None

@@ -4,10 +4,20 @@ import datetime
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from analogue_precip.readers.options import GaugeOptions, Region, Span, Texts, listed
+from analogue_precip.readers.indices import read_indices
+from analogue_precip.readers.options import (
+    Column,
+    DateOrder,
+    GaugeOptions,
+    Region,
+    Span,
+    Texts,
+    listed,
+)
 from analogue_precip.schema.section import Section, StudyPaths
 
 Month = Annotated[int, Field(ge=1, le=12)]
@@ -25,12 +35,21 @@ class AtmosphereSettings(Section):
     variables: Texts = Field(default=(), min_length=1)
     region: Region | None = None
     indices: StudyPaths = Field(default_factory=list, min_length=1)
+    index_columns: Annotated[tuple[Column, ...], BeforeValidator(listed)] = ()
+    date_order: DateOrder | None = None
 
     @model_validator(mode="after")
     def _has_something(self) -> Self:
         if bool(self.files) != bool(self.variables) or not (self.files or self.indices):
             raise ValueError("give `files` and their `variables`, or `indices`, or all three")
+        if (self.index_columns or self.date_order) and not self.indices:
+            raise ValueError("`index_columns` and `date_order` need `indices`")
         return self
+
+    def read_indices(self) -> xr.DataArray | None:
+        if not self.indices:
+            return None
+        return read_indices(self.indices, columns=self.index_columns, date_order=self.date_order)
 
 
 class PeriodSettings(Section):

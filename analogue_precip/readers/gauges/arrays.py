@@ -8,17 +8,19 @@ from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import some
+from analogue_precip.readers.gauges.likeness import flag_snow
 from analogue_precip.readers.gauges.places import on_earth
 from analogue_precip.readers.gauges.readings import (
     Readings,
     Series,
+    flag_voided,
     mark_blanks,
     settle_units,
     split_by_station,
 )
 from analogue_precip.readers.netcdf import find_variable, read_times, station_table, valid_range
 from analogue_precip.readers.options import GaugeOptions
-from analogue_precip.readers.quantities import conversion, quantity_named
+from analogue_precip.readers.quantities import RAIN, conversion, quantity_named
 from analogue_precip.readers.tables.dates import FIRST_YEAR, LAST_YEAR
 from analogue_precip.readers.tables.numbers import to_number
 
@@ -43,8 +45,16 @@ def read_dataset(data: xr.Dataset, source: str, options: GaugeOptions) -> Readin
     if stations.index.has_duplicates:
         repeated = stations.index[stations.index.duplicated()]
         raise InputError(f"{source}: the id {some(repeated)} is used twice. Give each gauge one.")
-    amounts, units = _amounts(rain.transpose(*others, along), source, options)
-    marks = mark_blanks(rain.transpose(*others, along).isnull().values)
+    rain = rain.transpose(*others, along)
+    amounts, units = _amounts(rain, source, options)
+    if options.columns.snow:
+        snow = _rain_variable(data, along, source, options.columns.snow).transpose(*rain.dims)
+        if snow.attrs.get("units") != rain.attrs.get("units"):
+            raise InputError(f'{source}: give "{snow.name}" the unit of "{rain.name}".')
+        amounts += _amounts(snow, source, options)[0]
+    elif not options.columns.precipitation:
+        flag_snow(source, str(rain.name), map(str, data.data_vars))
+    marks = mark_blanks(rain.isnull().values)
     if others and len(amounts) == len(stations):
         series = [
             Series(name, stamps, amounts[at], marks[at]) for at, name in enumerate(stations.index)
@@ -52,14 +62,16 @@ def read_dataset(data: xr.Dataset, source: str, options: GaugeOptions) -> Readin
     else:
         owner = _owners(data, along, len(stations), source)
         series = split_by_station(stations.index.to_numpy()[owner], stamps, amounts, marks)
-    return Readings(source, "station array", units, series, stations)
+    to = conversion("pr", str(rain.attrs.get("units", "")))
+    is_rate = to is not None and to.units == RAIN
+    return Readings(source, "station array", units, series, stations, vetted=is_rate)
 
 
 def _rain_variable(
-    data: xr.Dataset, along: Hashable, source: str, name: str | None
+    data: xr.Dataset, along: Hashable, source: str, name: str | int | None
 ) -> xr.DataArray:
     timed = [v for v in data.data_vars.values() if along in v.dims and v.dtype.kind in "fiu"]
-    for alias in [name.lower()] if name else quantity_named("pr").aliases:
+    for alias in [str(name).lower()] if name else quantity_named("pr").aliases:
         for variable in timed:
             if alias in (str(variable.name).lower(), variable.attrs.get("standard_name")):
                 return variable
@@ -87,11 +99,13 @@ def _amounts(
     rain: xr.DataArray, source: str, options: GaugeOptions
 ) -> tuple[NDArray[np.float64], str]:
     amounts = rain.values.astype(float)
-    coded = [number for code in options.missing if (number := to_number(code)) is not None]
-    amounts[np.isin(rain.values, np.array(coded, np.result_type(rain.dtype, np.float32)))] = np.nan
+    for codes, value in ((options.missing, np.nan), (options.dry, 0)):
+        coded = [number for code in codes if (number := to_number(code)) is not None]
+        amounts[np.isin(rain.values, np.array(coded, np.result_type(rain.dtype, "f4")))] = value
     amounts[np.isfinite(amounts) & (amounts > _NETCDF_DEFAULT_FILL)] = np.nan
     low, high = valid_range(rain)
-    amounts[(amounts < low) | (amounts > high)] = np.nan
+    flag_voided(source, amounts, invalid := (amounts < low) | (amounts > high))
+    amounts[invalid] = np.nan
     stated = str(rain.attrs.get("units", ""))
     to = conversion("pr", stated)
     if to is None:
@@ -100,7 +114,7 @@ def _amounts(
                 f'{source}: "{rain.name}" is in "{stated}", which is no known unit of rain. '
                 'If it is rain, set `units` under [gauges] to "mm", "inch" or "0.1mm".'
             )
-        return amounts, options.units or "mm"
+        return amounts, options.units or ""
     if to.scale in _UNITS_BY_SCALE:
         return amounts, settle_units(source, _UNITS_BY_SCALE[to.scale], options.units)
     return amounts * to.scale, settle_units(source, "mm", options.units)

@@ -5,86 +5,57 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analogue_precip.readers.findings import flag, some
-from analogue_precip.readers.gauges import headings, likeness
+from analogue_precip.readers.gauges import likeness
 from analogue_precip.readers.gauges.readings import NoReadingsError
+from analogue_precip.readers.gauges.rows import Rows
 from analogue_precip.readers.options import GaugeOptions
-from analogue_precip.readers.tables.numbers import parse_amounts
+from analogue_precip.readers.tables import headings
 from analogue_precip.readers.tables.table import Table
 
 
-def _plainly_rain(table: Table, columns: list[int]) -> int | None:
-    found = likeness.plainly_rain(
-        [table.headings[column] for column in columns], [table.unit(c) for c in columns]
-    )
-    return None if found is None else columns[found]
-
-
-def _is_other_variable(table: Table, column: int) -> bool:
-    return likeness.names_another_variable(table.headings[column], table.unit(column))
-
-
-def _headed_as_rain(table: Table, dated: list[int], options: GaugeOptions) -> int | None:
-    rain = headings.find("precipitation", table, options.columns)
-    if rain is None or options.columns.precipitation:
-        return rain
-    # "mm" between "yyyy" and "dd" is the month.
-    return None if rain in dated or _is_other_variable(table, rain) else rain
-
-
-def rain_beside_ids(
-    table: Table, dated: list[int], rest: list[int], unknown: list[int], options: GaugeOptions
-) -> int:
-    rain = _headed_as_rain(table, dated, options)
-    plain = None if options.columns.precipitation else _plainly_rain(table, rest)
-    if plain is not None and (rain is None or likeness.rank_as_rain(table.headings[plain])):
-        return plain
-    if rain is not None:
-        return rain
-    unknown = [column for column in unknown if not _is_other_variable(table, column)]
-    if len(unknown) != 1 or likeness.unlike_rain(_by_gauge_and_day(table, unknown[0], options)):
-        raise headings.no_column("precipitation", table)
-    flag("columns", f'{table.source}: the column "{table.headings[unknown[0]]}" was read as rain.')
-    return unknown[0]
-
-
-def _by_gauge_and_day(table: Table, column: int, options: GaugeOptions) -> NDArray[np.float64]:
-    ids = table.codes[:, headings.find("station", table, options.columns)]
-    amounts = parse_amounts(table.cells(column), options.decimal, options.missing)[:, 0]
-    return amounts[np.argsort(ids, kind="stable")]
-
-
-def rain_of_one_gauge(
-    table: Table,
-    dated: list[int],
-    rest: list[int],
-    unknown: list[int],
-    options: GaugeOptions,
-    is_gauge: Callable[[str], bool],
+def column_of_rain(
+    rows: Rows, rest: list[int], unknown: list[int], is_gauge: Callable[[str], bool]
 ) -> int | None:
-    """The rain in a table of one gauge. None for a table with a column for each gauge."""
-    rain = _headed_as_rain(table, dated, options)
-    if options.columns.precipitation or (rain is not None and unknown == [rain]):
-        return rain
-    if any(is_gauge(headings.split_bracketed_unit(table.headings[c])[0]) for c in rest):
+    """Of the `rest`, the rain. None for a table without ids that has a column for each gauge."""
+    table, names, long = rows.table, rows.table.headings, len(rows.ids) > 0
+    headed = headings.find("precipitation", table, rows.options.columns)
+    if rows.options.columns.precipitation:
+        return headed
+    possible = [c for c in rest if not likeness.names_another_variable(names[c], table.unit(c))]
+    headed = headed if headed in possible else None  # "mm" beside "yyyy" is the month
+    if headed is not None and unknown == [headed]:
+        return headed
+    if not long and any(is_gauge(headings.split_bracketed_unit(names[c])[0]) for c in rest):
         return None
-    rain = _plainly_rain(table, rest)
-    skipped = [
-        table.headings[column]
-        for column in unknown
-        if column != rain
-        and not _is_other_variable(table, column)
-        and not likeness.rank_as_rain(table.headings[column])
-    ]
-    if rain is not None and skipped:
+    at = likeness.plainly_rain([names[c] for c in rest], [table.unit(c) for c in rest])
+    plain, unknown = None if at is None else rest[at], sorted({*unknown} & {*possible})
+    if long and headed is not None and (plain is None or not likeness.rank_as_rain(names[plain])):
+        return headed
+    if plain is None and (long or (unknown and not any(names[c] for c in unknown))):
+        return _only_like_rain(rows, unknown)
+    skipped = [names[c] for c in unknown if c != plain and not likeness.rank_as_rain(names[c])]
+    if plain is not None and skipped and not long:
         flag(
             "columns",
-            f'{table.source}: the column "{table.headings[rain]}" was read as the rain of one '
+            f'{table.source}: the column "{names[plain]}" was read as the rain of one '
             f"gauge, and {some(skipped)} skipped. If all are gauges, give their `ids`.",
         )
-    return rain
+    return plain
+
+
+def _only_like_rain(rows: Rows, columns: list[int]) -> int:
+    """Where no heading tells, the values must."""
+    table, order = rows.table, np.argsort(rows.ids, kind="stable") if len(rows.ids) else ...
+    amounts = {column: rows.amounts(column)[order, 0] for column in columns}
+    like = [c for c, x in amounts.items() if (x >= 0).any() and not likeness.unlike_rain(x)]
+    if len(like) != 1 or (len(columns) > 1 and table.headings[like[0]]):
+        raise headings.no_column("precipitation", table)
+    if (name := table.headings[like[0]]) or len(columns) > 1:
+        name = f'"{name}"' if name else str(like[0] + 1)
+        flag("columns", f"{table.source}: the column {name} was read as rain. See `columns`.")
+    return like[0]
 
 
 def rows_of_rain(table: Table, options: GaugeOptions) -> tuple[Table, GaugeOptions]:
@@ -98,7 +69,7 @@ def rows_of_rain(table: Table, options: GaugeOptions) -> tuple[Table, GaugeOptio
         words = list(spellings.values())
         if not any(re.match(r"[^\W\d]", word) for word in words):
             continue
-        named = (at for at, key in enumerate(spellings) if key == headings.bare(chosen or ""))
+        named = (at for at, key in enumerate(spellings) if key == headings.bare(str(chosen)))
         rain = next(named, None) if chosen else likeness.plainly_rain(words)
         if rain is None:
             if any(map(likeness.names_another_variable, words)):
@@ -107,6 +78,8 @@ def rows_of_rain(table: Table, options: GaugeOptions) -> tuple[Table, GaugeOptio
                     'Name it under [gauges] with `columns = { precipitation = "..." }`.'
                 )
             continue
+        if not chosen:
+            likeness.flag_snow(table.source, words[rain], words)
         is_rain = [headings.bare(word) == headings.bare(words[rain]) for word in cells.words]
         table = table.keep(cells.spread(is_rain, bool)[:, 0])
         # The variable's name may give the unit, so it heads the values.

@@ -1,14 +1,15 @@
 """Tell columns of rain from other variables, by their headings, units and values."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analogue_precip.coordinates.units import HAIR_MM
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import flag, some
+from analogue_precip.readers.tables.headings import words_of
 
 
 def _any_of(patterns: str) -> re.Pattern[str]:
@@ -17,13 +18,14 @@ def _any_of(patterns: str) -> re.Pattern[str]:
 
 _ALL_PRECIPITATION = _any_of(
     r"(daily|total)?(precip\w*|prcp) prec prectot\w* ppt pcp rsk neerslag "
-    r"niederschlag(s(hoe?he|summe|menge))? nederbord nedbor opady? srazky csapadek yagis осадки"
+    r"niederschlag(s(hoe?he|summe|menge))? nederbord\w* nedbor opady? srazky csapadek yagis осадки"
     r" 降水量 강수량"
 )
 _RAIN = _any_of(
     r"(daily|total)?rain(fall)?(amount)? pluies? lluvias? pioggia chuvas? hujan "
     r"regen(menge|summe)?"
 )
+_SNOW = _any_of("snow(fall)? prsn sf neige nieve neve (neu)?schnee")
 _PERHAPS_RAIN = _any_of("p pp pr rr rs tp")
 # No gauge is called one of these, but "Snow Hill" and "Wind River" are gauges.
 _OTHER_ANYWHERE = _any_of(
@@ -52,10 +54,8 @@ _ASIDE = re.compile(r"[(\[].*[)\]]|24[ _-]?hours", re.IGNORECASE)
 _FEWEST_VALUES = 30
 
 
-def _words(heading: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", _ASIDE.sub(" ", heading))
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced)).replace("ø", "o")
-    return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain).casefold())
+def _words(heading: str) -> tuple[str, ...]:
+    return words_of(_ASIDE.sub(" ", heading))
 
 
 def names_another_variable(heading: str, unit: str = "") -> bool:
@@ -68,7 +68,10 @@ def names_another_variable(heading: str, unit: str = "") -> bool:
         or (bool(telling) and all(map(_OTHER_ALONE.fullmatch, telling)))
         or any(_OTHER_UNIT.fullmatch(text.lower()) for text in [*units, unit.strip("()[] ")])
         or unit.strip("()[] ") in _OTHER_UNIT_BENEATH
-        or (bool({"cm", "m", "ft"} & set(units)) and not mentions_rain(heading))
+        or (
+            bool({"cm", "m", "ft"} & set(units))
+            and not (mentions_rain(heading) or words == ("tp",))
+        )
         or bool(re.search("° ?[CF]", heading))
     )
 
@@ -105,13 +108,35 @@ def plainly_rain(headings: Sequence[str], units: Sequence[str] = ()) -> int | No
     return position if best > 1 or any(other) else None
 
 
+def flag_snow(source: str, rain: str, names: Iterable[str]) -> None:
+    """Say so if `rain` names only what fell as water, and the snow lies beside it."""
+    for snow in names if rank_as_rain(rain) == 2 else ():
+        if _SNOW.fullmatch(" ".join(x for x in _words(snow) if not _QUALIFIER.fullmatch(x))):
+            flag(
+                "snow",
+                f'{source}: "{rain}" was read, and the snow in "{snow}" was not. If that is water '
+                f'in the same unit, and left out, `columns = {{ snow = "{snow}" }}` adds it.',
+            )
+
+
+def is_running_total(amounts: NDArray[np.float64]) -> bool:
+    """After a wet day, rain mostly falls. A counter does so only when it is reset."""
+    values = amounts[amounts >= 0]
+    change = np.diff(values)[values[:-1] > 0]
+    rises, falls = np.sum(change > 0), np.sum(change < 0)
+    enough = rises >= 6 or (len(change) >= 4 and rises >= 2 and 0 in change)
+    return bool(enough and falls <= min(rises / 2, 0.15 * len(change) - 0.5))
+
+
 def unlike_rain(amounts: NDArray[np.float64]) -> str | None:
     """Why a series, in order of time, cannot be daily rain."""
     values = amounts[np.isfinite(amounts)]
-    distinct, counts = np.unique(values[values < 0], return_counts=True)
+    if is_running_total(values):
+        return "is a running total, whose daily differences are needed"
+    distinct, counts = np.unique(values[values < -HAIR_MM], return_counts=True)
     if len(distinct) >= 5 and counts.sum() - counts.max() > 0.02 * len(values):
         return "is often negative"
-    values = values[values >= 0]
+    values = values[values >= -HAIR_MM].clip(0)
     if len(values) < _FEWEST_VALUES:
         return None
     if np.mean(values == 0) < 0.01 and values.std() < 0.5 * values.mean():

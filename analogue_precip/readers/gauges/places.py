@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import some
-from analogue_precip.readers.gauges import headings
 from analogue_precip.readers.options import Columns
+from analogue_precip.readers.tables import headings
 from analogue_precip.readers.tables.numbers import decimal_mark, parse_degrees, parse_heights
 from analogue_precip.readers.tables.table import Table
 
@@ -39,12 +39,26 @@ def station_ids(table: Table, column: int, spelt: Callable[[str], str] = str) ->
     return cells.spread([spelt(word) for word in cells.words])[:, 0]
 
 
+def joined_ids(table: Table, usaf: int, wban: int) -> NDArray:
+    """NOAA joins two ids into one."""
+    first = station_ids(table, usaf, lambda word: word.zfill(6))
+    return first + station_ids(table, wban, lambda word: word.zfill(5))
+
+
+def places_in_header(table: Table, ids: dict[int, str]) -> pd.DataFrame | None:
+    """From rows of longitude, latitude and height. `ids` are the gauges by column."""
+    labels = ["", *(next(filter(headings.role_of, row)) for row in table.places)]
+    if not {"lon", "lat"} <= set(map(headings.role_of, labels)):
+        return None
+    rows = ((1, [name, *(row[c] for row in table.places)]) for c, name in ids.items())
+    turned = replace(Table.from_rows(table.source, rows), headings=labels)
+    return _describe(turned, turned.text(0), Columns())
+
+
 def listed_stations(table: Table, columns: Columns) -> pd.DataFrame:
     named = {heading.upper(): column for column, heading in enumerate(table.headings)}
-    if {"USAF", "WBAN"} <= named.keys() and not columns.station:  # NOAA joins two ids into one
-        usaf = station_ids(table, named["USAF"], lambda word: word.zfill(6))
-        wban = station_ids(table, named["WBAN"], lambda word: word.zfill(5))
-        return _describe(table, usaf + wban, columns)
+    if {"USAF", "WBAN"} <= named.keys() and not columns.station:
+        return _describe(table, joined_ids(table, named["USAF"], named["WBAN"]), columns)
     # Readings may know a gauge by a second label, such as its name.
     labels = headings.matching("station", table.headings, columns)
     labels += headings.matching("name", table.headings)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import flag, some
-from analogue_precip.readers.gauges import cures, headings, likeness
+from analogue_precip.readers.gauges import cures, doubts, likeness, quality
 from analogue_precip.readers.gauges.arrays import read_dataset
 from analogue_precip.readers.gauges.files import read_files
 from analogue_precip.readers.gauges.layouts import read_table
@@ -21,6 +21,7 @@ from analogue_precip.readers.gauges.roster import Roster
 from analogue_precip.readers.gauges.stations import StationSource, read_stations
 from analogue_precip.readers.options import GaugeOptions
 from analogue_precip.readers.sources import Paths, expand, unpack
+from analogue_precip.readers.tables import headings
 from analogue_precip.readers.tables.files import table_from_frame
 from analogue_precip.schema.limits import MAX_GAUGES, MAX_GAUGES_READ
 from analogue_precip.schema.validation import validate
@@ -41,7 +42,11 @@ def read_gauges(
     settings = validate(GaugeOptions, options, "read_gauges")
     listed, list_files = None, []
     if stations is not None:
-        listed = read_stations(stations, settings)
+        # A position means one table: the readings for the station, the list for its place.
+        of_list = settings.columns.without_positions("station")
+        listed = read_stations(stations, settings.model_copy(update={"columns": of_list}))
+        of_readings = settings.columns.without_positions("lon", "lat", "elevation")
+        settings = settings.model_copy(update={"columns": of_readings})
         list_files = [] if isinstance(stations, _Objects) else expand(stations)
     if not isinstance(source, _Objects):
         # A glob over a download folder also catches the station list.
@@ -65,7 +70,7 @@ def read_gauges(
     where = some([readings.source for readings in files] or expand(source), 3)
     for key, names in (
         ("ids", roster.ids - roster.excluded),
-        ("shift_days", roster.shifts),
+        ("shift_days", roster.shifts.keys() - roster.shifted),
         ("dry_blanks", roster.dry_blanks),
         ("leave_out", roster.left_out),
     ):
@@ -76,12 +81,18 @@ def read_gauges(
             "`exclude` and `region` under [gauges]; `region` needs the gauges' coordinates."
         )
 
+    if absent := settings.drop_where.keys() - {key for one in files for key in one.flags}:
+        raise InputError(f"{where}: `drop_where` names {some(absent)}, which heads no column.")
+    doubts.refuse_misreadings(files, roster.ids)
+    quality.flag_unknown(files)
+    roster.flag_mixed_days()
     table = combine(files)
     if settings.blank == "dry" or roster.dry_blanks:
         table = cures.fill_dry_blanks(table, files, roster.dry_blanks, settings.blank == "dry")
     cures.leave_out(table, roster.left_out)
     formats, units = (
-        ", ".join(dict.fromkeys(getattr(f, key) for f in files)) for key in ("format", "units")
+        ", ".join(dict.fromkeys(getattr(f, key) or "mm" for f in files))
+        for key in ("format", "units")
     )
     del files  # the pieces are twice the size of the table, which is about to be copied
     places = roster.describe(list(table.columns), some(list_files, 3) or "the stations")
@@ -127,9 +138,9 @@ def _read_frame(frame: pd.DataFrame, options: GaugeOptions, roster: Roster) -> R
     readings = read_dataset(rain.to_dataset(name="precipitation"), "the data frame", options)
     in_order = frame.index.argsort()
     series = [one for one in readings.series if one.station not in options.exclude]
-    doubts = [likeness.doubt(one.station, one.amounts[in_order]) for one in series]
+    reasons = [likeness.doubt(one.station, one.amounts[in_order]) for one in series]
     ids = [one.station for one in series]
-    kept = likeness.keep_gauges(readings.source, ids, doubts, roster.is_gauge)
+    kept = likeness.keep_gauges(readings.source, ids, reasons, roster.is_gauge)
     return replace(readings, series=[series[at] for at in kept])
 
 

@@ -1,8 +1,8 @@
 """What every gauge reader returns, and how those pieces become one array."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analogue_precip.coordinates.units import HAIR_MM
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import flag, some
+from analogue_precip.readers.gauges.agencies.catalogue import Agency
 from analogue_precip.readers.tables.dates import FIRST_YEAR, LAST_YEAR, is_monthly
 from analogue_precip.readers.tables.numbers import is_missing_code
 from analogue_precip.schema.limits import MAX_RECORD_VALUES
 
 WORLD_RECORD_MM = 1825.0  # La Réunion, January 1966
-_MM_PER_UNIT = {"mm": (1, 1), "0.1mm": (1, 10), "cm": (10, 1), "inch": (254, 10)}
-
-
+_MM_PER_UNIT = {"mm": (1, 1), "0.1mm": (1, 10), "cm": (10, 1), "m": (1000, 1), "inch": (254, 10)}
 _MANY_PRESUMED_DAYS = 20  # in one year
 
 
@@ -47,10 +47,13 @@ class Series(NamedTuple):
 class Readings:
     source: str
     format: str
-    units: str
+    units: str  # empty where neither the file nor a setting gives them
     series: list[Series]
     stations: pd.DataFrame | None = None  # where the file gives its own coordinates
     numbered: bool = False  # whether ids are numbers, the same with or without leading zeros
+    agency: Agency | None = None
+    flags: dict[str, Counter[str]] = field(default_factory=dict)  # of quality, by heading
+    vetted: bool = True  # whether its format leaves no doubt of what the numbers mean
 
 
 def split_by_station(
@@ -79,13 +82,22 @@ def mark_blanks(blank: NDArray[np.bool_]) -> NDArray[np.int8]:
     return blank * np.int8(Mark.BLANK)
 
 
+def flag_voided(source: str, given: NDArray[np.float64], voided: NDArray[np.bool_]) -> None:
+    if 2 * (lost := np.sum((given >= 0) & voided)) > (count := np.sum(given >= 0)):
+        flag(
+            "voided",
+            f"{source}: {lost:,} of its {count:,} readings are marked as unusable, and were taken "
+            "as missing. Check its flags, or its valid range.",
+        )
+
+
 def settle_units(source: str, stated: str | None, setting: str | None) -> str:
-    """The file's own unit, else the setting, else mm."""
+    """The file's own unit, else the setting."""
     if stated and stated not in _MM_PER_UNIT:
         raise InputError(f'{source}: gives rain in "{stated}". Convert it to mm.')
     if stated and setting and stated != setting:
         flag("units", f'{source}: states its unit, {stated}; `units = "{setting}"` was not used.')
-    return stated or setting or "mm"
+    return stated or setting or ""
 
 
 def refuse_coarse_or_fine(readings: Readings) -> None:
@@ -99,66 +111,52 @@ def refuse_coarse_or_fine(readings: Readings) -> None:
         if len(stamps) > 1.2 * len(days):
             raise InputError(
                 f"{readings.source}: gauge {series.station} has several times of day on one "
-                "date. Add sub-daily readings up to daily totals first."
+                "date. Add sub-daily readings up to daily totals first, or choose the dates "
+                "with `columns`."
             )
         all_days.append(days)
     if all_days and is_monthly(np.concatenate(all_days)):
         raise InputError(
             f"{readings.source}: its dates are a month or more apart, so this is a monthly or "
-            "yearly file. Get the daily data."
+            "yearly file. Get the daily data, or choose its dates with `columns`."
         )
 
 
-class _Problems:
-    """Readings that were set aside, gathered so that each kind gives one warning."""
+# By kind: the file, the gauge and the days of readings that were set aside, for one warning each.
+_Problems = dict[str, list[tuple[str, str, NDArray[np.datetime64]]]]
+_SET_ASIDE = {
+    "negative": ("negative amounts were taken as missing", "List a code in `missing` or `dry`"),
+    "impossible": (
+        f"impossible amounts, over the record of {WORLD_RECORD_MM:,.0f} mm, were taken as missing",
+        "Check `units`, or list a code in `missing` or `dry`",
+    ),
+    "repeated_dates": ("repeated dates with the same amount were counted once", "Delete them"),
+    "conflicting_dates": (
+        "repeated dates with different amounts were taken as missing",
+        "Keep one row for each gauge and day",
+    ),
+}
 
-    _MESSAGES = (
-        ("negative", "negative amounts were taken as missing", "List a code in `missing`"),
-        (
-            "impossible",
-            f"impossible amounts, above the world record of {WORLD_RECORD_MM:,.0f} mm, "
-            "were taken as missing",
-            "Check `units`, or list a code in `missing`",
-        ),
-        ("repeated_dates", "repeated dates with the same amount were counted once", "Delete them"),
-        (
-            "conflicting_dates",
-            "repeated dates with different amounts were taken as missing",
-            "Keep one row for each gauge and day",
-        ),
-    )
 
-    def __init__(self) -> None:
-        self.count: dict[str, int] = defaultdict(int)
-        self.first: dict[str, dict[str, str]] = defaultdict(dict)
-        self.sources: dict[str, dict[str, None]] = defaultdict(dict)
-
-    def add(self, kind: str, sources: Iterable[str], station: str, days: NDArray) -> None:
-        if len(days):
-            self.count[kind] += len(days)
-            self.first[kind].setdefault(station, f"{station} on {days.min()}")
-            self.sources[kind] |= dict.fromkeys(sources)
-
-    def report(self) -> None:
-        for kind, what, cure in self._MESSAGES:
-            if kind in self.count:
-                flag(
-                    kind,
-                    f"{some(self.sources[kind], 3)}: {what} ({self.count[kind]:,} in all; first "
-                    f"{some(self.first[kind].values())}). {cure}.",
-                    self.first[kind],
-                )
+def _report(problems: _Problems) -> None:
+    for kind, (what, cure) in _SET_ASIDE.items():
+        if found := [problem for problem in problems[kind] if len(problem[2])]:
+            sources, stations, days = zip(*found, strict=True)
+            first = some(f"{station} on {x.min()}" for _, station, x in found)
+            message = f"{what} ({sum(map(len, days)):,} in all; first {first}). {cure}."
+            flag(kind, f"{some(dict.fromkeys(sources), 3)}: {message}", dict.fromkeys(stations))
 
 
 def _in_mm(readings: Readings, series: Series, problems: _Problems) -> tuple[NDArray, NDArray]:
     days = series.stamps.astype("datetime64[D]")
-    times, over = _MM_PER_UNIT[readings.units]  # a ratio, so that 3 tenths are exactly 0.3
+    times, over = _MM_PER_UNIT[readings.units or "mm"]  # a ratio, so that 3 tenths are exactly 0.3
     mm = series.amounts * times / over
+    mm[(mm < 0) & (mm > -HAIR_MM)] = 0
     # 999.9 is a code, but 999 tenths of a millimetre are rain.
     suspects = np.unique(series.amounts[(mm < 0) | (mm > 900)])
     mm[np.isin(series.amounts, [x for x in suspects if is_missing_code(-abs(x))])] = np.nan
     for kind, bad in (("negative", mm < 0), ("impossible", mm > WORLD_RECORD_MM)):
-        problems.add(kind, [readings.source], series.station, days[bad])
+        problems[kind].append((readings.source, series.station, days[bad]))
         mm[bad] = np.nan
     return days, mm
 
@@ -202,7 +200,7 @@ def combine(files: Sequence[Readings]) -> pd.DataFrame:
         )
 
     table = np.full((len(pieces), len(axis)), np.nan)
-    problems = _Problems()
+    problems: _Problems = defaultdict(list)
     for record, (station, parts) in zip(table, pieces.items(), strict=True):
         converted = [_in_mm(readings, series, problems) for readings, series in parts]
         days, mm = (np.concatenate(arrays) for arrays in zip(*converted, strict=True))
@@ -211,16 +209,16 @@ def combine(files: Sequence[Readings]) -> pd.DataFrame:
         repeated = np.bincount(rows, minlength=len(axis)) > 1
         # Closer than this is one reading, rounded in another unit.
         conflicts = np.unique(rows[np.abs(record[rows] - mm) > 0.051])
-        sources = [readings.source for readings, _ in parts]
+        sources = some(dict.fromkeys(readings.source for readings, _ in parts), 3)
         if len(conflicts) > max(10, 0.2 * len(np.unique(rows))):
             raise InputError(
-                f"{some(dict.fromkeys(sources), 3)}: gauge {station} has {len(conflicts):,} "
+                f"{sources}: gauge {station} has {len(conflicts):,} "
                 f"repeated dates with different amounts, first {axis[conflicts[0]]}. Keep one "
-                "daily total for each gauge and day, and no other variable."
+                "daily total for each gauge and day, or name the station and the rain in `columns`."
             )
         record[conflicts], repeated[conflicts] = np.nan, False
-        problems.add("conflicting_dates", sources, station, axis[conflicts])
-        problems.add("repeated_dates", sources, station, axis[repeated])
+        problems["conflicting_dates"].append((sources, station, axis[conflicts]))
+        problems["repeated_dates"].append((sources, station, axis[repeated]))
         _flag_presumed_zeros(station, [series for _, series in parts])
-    problems.report()
+    _report(problems)
     return pd.DataFrame(table.T, axis.astype("datetime64[ns]"), list(pieces), copy=False)

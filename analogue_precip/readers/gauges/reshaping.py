@@ -9,9 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
-from analogue_precip.readers.gauges import headings
-from analogue_precip.readers.gauges.likeness import plainly_rain
+from analogue_precip.readers.gauges import quality
+from analogue_precip.readers.gauges.likeness import plainly_rain, rank_as_rain
 from analogue_precip.readers.options import GaugeOptions
+from analogue_precip.readers.tables import headings
+from analogue_precip.readers.tables.body import Header, below
 from analogue_precip.readers.tables.dates import (
     FIRST_YEAR,
     LAST_YEAR,
@@ -26,7 +28,7 @@ from analogue_precip.readers.tables.table import Cells, Table, without_point
 
 _YEAR = re.compile(r"(?<!\d)(1[7-9]|20)\d\d(?!\d)")
 _NUMBERED = re.compile(r"(\D*?)0?(\d\d?)(?:st|nd|rd|th|\.)?")
-_DESCRIBING = ("station", "name", "lon", "lat", "elevation", "units", "variable")
+DESCRIBING = ("station", "name", "lon", "lat", "elevation", "units", "variable")
 
 
 def _numbered(row: Sequence[str], count: int) -> list[int]:
@@ -35,8 +37,9 @@ def _numbered(row: Sequence[str], count: int) -> list[int]:
     for column, heading in enumerate(row):
         if match := _NUMBERED.fullmatch(without_point(heading)):
             by_prefix.setdefault(match[1], {}).setdefault(int(match[2]), column)
-    whole = (found for found in by_prefix.values() if sorted(found) == list(range(1, count + 1)))
-    return [column for _, column in sorted(next(whole, {}).items())]
+    whole = [x for x, found in by_prefix.items() if sorted(found) == list(range(1, count + 1))]
+    found = by_prefix[max(whole, key=rank_as_rain)] if whole else {}
+    return [found[number] for number in sorted(found)]
 
 
 def _months(row: Sequence[str]) -> list[int]:
@@ -89,31 +92,52 @@ def _is_amount(word: str) -> bool:
     return len(word) < 8 or (to_number(word.replace(",", ".")) or 1e9) < 1e5 or is_missing(word)
 
 
-def find_grid(raw: Table, last_row: int | None) -> tuple[int, str, list[int]] | None:
-    """The header's row, the part of the date across it, and that part's columns."""
+def find_grid(raw: Table, header: Header | None) -> tuple[Header | int, str, list[int]] | None:
+    """The header, the part of the date across it, and that part's columns."""
     rows = raw.head()
-    for position, row in enumerate(rows if last_row is None else rows[: last_row + 1]):
+    if header and (found := _across([*header.headings], rows[header.rows[-1] + 1 :])):
+        return header, *found
+    headed = header and header.rows[0] >= 0
+    for position, row in enumerate(rows[: header.rows[0]] if header and headed else rows):
         found = _across(row, rows[position + 1 :])
         # Above an ordinary header, a row with dates is a title.
-        if found and (found[0] != "date" or last_row in (None, position)):
+        if found and (found[0] != "date" or not headed):
             return position, *found
     return None
 
 
 def melt(
-    raw: Table, header: int, part: str, across: list[int], named: str, options: GaugeOptions
+    raw: Table,
+    header: Header | int,
+    part: str,
+    across: list[int],
+    named: str,
+    options: GaugeOptions,
 ) -> Table:
     """A long table. `named` is the file's or the sheet's name, which may hold the year."""
     # A short month's row may just end, unless a total follows the days.
-    ends_with_days = part == "day" and not raw.codes[header, across[-1] + 1 :].any()
-    table = raw.below(header, optional_cells=3 if ends_with_days else 0)
-    kept = [c for role in _DESCRIBING for c in headings.matching(role, table.headings)]
+    row = raw.row(header) if isinstance(header, int) else header.headings
+    ends_with_days = part == "day" and not any(row[across[-1] + 1 :])
+    table = below(raw, header, optional=3 * ends_with_days, dated=part != "date")
+    groups: dict[str, list[int]] = {}
+    for column, heading in enumerate(table.headings):
+        if quality.is_heading(plain := re.sub(r"\d+", " ", heading).strip()):
+            groups.setdefault(plain, []).append(column)
+    for group in groups.values():
+        group.sort(key=lambda column: int(re.sub(r"\D", "", table.headings[column]) or 0))
+    # Each day may have a flag, as in Chuva01Status, and so may each row, but not its total.
+    values = {"value": across} | {x: at for x, at in groups.items() if len(at) == len(across)}
+    kept = [c for role in DESCRIBING for c in headings.matching(role, table.headings)]
+    whole_row = (at for x, at in groups.items() if not re.search("(?i)max|min|tot|med|dia|day", x))
+    kept += [at[0] for at in whole_row if len(at) == 1]
     kept += headings.matching("station", table.headings, options.columns)
+    if isinstance(station := options.columns.station, int):
+        table = replace(table, headings=[*row[: station - 1], "station", *row[station:]])
     table, kept = _with_label(table, across, sorted(set(kept)), part)
     if part == "date":
         dates = np.array([table.headings[c].removeprefix("X") for c in across], dtype=object)
         days = np.broadcast_to(dates, (len(table), len(across)))
-        return table.melted(kept, across, days, np.ones(days.shape, dtype=bool))
+        return table.melted(kept, values, days, np.ones(days.shape, dtype=bool))
     year, month, day = np.broadcast_arrays(*_calendar(table, part, across, named, options))
     starts = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     days = starts.astype("datetime64[D]") + (day - 1)
@@ -126,7 +150,7 @@ def melt(
             "Give each day one cell."
         )
     _refuse_rain_on_no_day(table.cells(*across), ~real, options)
-    return table.melted(kept, across, days.astype(str).astype(object), real)
+    return table.melted(kept, values, days.astype(str).astype(object), real)
 
 
 def _with_label(

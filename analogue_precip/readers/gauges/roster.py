@@ -3,14 +3,18 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import PurePath
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from analogue_precip.readers.findings import flag, some
 from analogue_precip.readers.gauges.places import refuse_two_places
 from analogue_precip.readers.gauges.readings import Readings
 from analogue_precip.readers.options import GaugeOptions
+from analogue_precip.readers.tables.headings import bare
 
 Value = TypeVar("Value")
 
@@ -23,6 +27,13 @@ def _fold(name: str) -> str:
 
 def _number(name: str) -> str:
     return name.lstrip("0") if name.isdecimal() else name
+
+
+def _is_file(key: str, source: str) -> bool:
+    """Whether a name or a glob means this file, or the archive or workbook that holds it."""
+    path = f"/{PurePath(source.partition(', sheet ')[0]).as_posix()}/"
+    name = PurePath(key).as_posix().lstrip("/")
+    return bool(set(key) & set("./*")) and (f"/{name}/" in path or fnmatchcase(path, f"*/{name}/*"))
 
 
 def _unambiguous(labels: Iterable[str], ids: Iterable[str]) -> dict[str, str | None]:
@@ -51,6 +62,8 @@ class Roster:
         self.ids = set(map(self._in_settings, options.ids))
         self.excluded = set(map(self._in_settings, options.exclude))
         self.shifts = self._respelt(options.shift_days)
+        self.shifted: set[str] = set()  # the files and agencies among those keys
+        self._lateness: dict[int, dict[str, str]] = {}  # each gauge's agency, by days late
         self.dry_blanks = self._respelt(options.dry_blanks)
         self.left_out = self._respelt(options.leave_out)
         named = [*self.ids, *self.excluded, *self.shifts, *self.dry_blanks, *self.left_out]
@@ -105,15 +118,40 @@ class Roster:
         """Keep the wanted gauges, in the list's spelling and on their corrected days."""
         if readings.stations is not None:
             self.carry(readings.stations, numbered=readings.numbered)
-        kept = []
+        kept, agency = [], readings.agency
+        keys = [key for key in self.shifts if _is_file(key, readings.source)]
+        if agency:
+            keys += [key for name in (agency.short, agency.name) for key in self._called(name)]
+        self.shifted.update(keys)
         for series in readings.series:
             name = self._spelling(series.station, numbered=readings.numbered)
             if self.wants(name):
-                if name in self.shifts:
-                    shift = np.timedelta64(self.shifts[name], "D")
-                    series = series._replace(stamps=series.stamps + shift)
+                if shift := self.shifts.get(name, self.shifts[keys[0]] if keys else 0):
+                    series = series._replace(stamps=series.stamps + np.timedelta64(shift, "D"))
+                if agency and agency.dated_by:
+                    late = self._lateness.setdefault(shift + (agency.dated_by == "end"), {})
+                    late[name] = agency.short or agency.name
                 kept.append(series._replace(station=name))
         return replace(readings, series=kept)
+
+    def _called(self, agency: str) -> list[str]:
+        return [key for key in self.shifts if agency and bare(key) == bare(agency)]
+
+    def flag_mixed_days(self) -> None:
+        """Agencies date the same 24 hours differently. A gauge's own shift is its user's affair."""
+        starts, ends = (self._lateness.get(late, {}) for late in (0, 1))
+        ends = {name: x for name, x in ends.items() if self.shifts.get(name, 0) == 0}
+        if not any(self.shifts.get(name, 0) in (0, -1) for name in starts) or not ends:
+            return
+        late, early = (list(dict.fromkeys(group.values())) for group in (ends, starts))
+        cure = ", ".join(f'"{x}" = {self.shifts.get(x, 0) - 1}' for x in late)
+        flag(
+            "mixed_days",
+            f"The readings of {some(late)} ({len(ends):,} gauges) are dated by the day on which "
+            f"they end, and those of {some(early)} by the day on which they start, so one storm "
+            f"falls on two days. Under [gauges], `shift_days = {{ {cure} }}` aligns them.",
+            ends,
+        )
 
     def describe(self, names: list[str], list_source: str) -> pd.DataFrame:
         """Coordinates from the list or, failing that, from the readings; NaN from neither."""

@@ -9,7 +9,6 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import some
-from analogue_precip.readers.gauges import headings
 from analogue_precip.readers.gauges.agencies import ghcn
 from analogue_precip.readers.gauges.agencies.catalogue import with_side_file
 from analogue_precip.readers.gauges.agencies.notes import places_in, read_fixed_width_list
@@ -31,7 +30,10 @@ from analogue_precip.readers.sources import (
     read_text,
     unpack,
 )
+from analogue_precip.readers.tables import headings
+from analogue_precip.readers.tables.body import Header, below
 from analogue_precip.readers.tables.files import read_tables, table_from_frame
+from analogue_precip.readers.tables.numbers import to_degrees
 from analogue_precip.readers.tables.table import Table
 from analogue_precip.schema.limits import check_limits
 
@@ -113,6 +115,9 @@ def read_side_file(path: Source) -> pd.DataFrame | None:
 def _from_sheets(sheets: list[Table], columns: Columns) -> pd.DataFrame | None:
     for sheet in sheets:
         for position, row in enumerate(sheet.head()):
-            if headings.matching("lon", row, columns) and headings.matching("lat", row, columns):
-                return listed_stations(sheet.below(position), columns)
+            lon, lat = (headings.matching(role, row, columns) for role in ("lon", "lat"))
+            if lon and lat and row[lon[0]] and row[lat[0]]:
+                unheaded = to_degrees(row[lat[0]], "ns") is not None
+                header = Header([position - 1], [""] * len(row)) if unheaded else position
+                return listed_stations(below(sheet, header, dated=False), columns)
     return None

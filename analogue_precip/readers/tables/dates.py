@@ -12,6 +12,7 @@ from analogue_precip.readers.findings import flag
 from analogue_precip.readers.tables.table import Cells, without_point
 
 FIRST_YEAR, LAST_YEAR = 1678, 2261  # what datetime64[ns] holds
+YEAR = re.compile(r"(1[7-9]|2[0-2])\d\d([.,]0+)?")
 
 _MONTH_NAMES = (
     "january januari janvier enero gennaio janeiro",
@@ -38,6 +39,7 @@ _THREE_PARTS = re.compile(
     r"(\d{1,4}|[a-z]{3,})(?:st|nd|rd|th)?[-/., 年년]+(?:de )?(\d{1,2}|[a-z]{3,})(?:st|nd|rd|th)?"
     r"[-/., 月월]+(?:de )?(\d{1,4})[.日일]?"
 )
+_ORDER_CURE = "`date_order` (under [gauges], or under [atmosphere] for its indices)"
 _MONTH_ONLY = re.compile(r"\d{4}[-/]?(0[1-9]|1[0-2])|(\d\d?|[a-z]{3,})[-/. ]\d{4}|[a-z]{3}-\d\d")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 
@@ -52,7 +54,7 @@ def _split(word: str) -> tuple[Parts | None, int]:
         text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFC", text))
     if match := _COMPACT.fullmatch(text):
         return (match[1], match[2], match[3]), 60 * int(match[4] or 0) + int(match[5] or 0)
-    minutes = 0
+    minutes, text = 0, re.sub(r"^(\d\d?)([a-z]{3})(\d{4})", r"\1-\2-\3", text)
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[3] == "pm") if clock[3] else int(clock[1])
         text, minutes = text[: clock.start()], 60 * hour + int(clock[2])
@@ -204,7 +206,7 @@ def _settle_order(cells: Cells, parts: list[Parts], order: str | None) -> NDArra
         raise cells.error(
             cells.words[np.isnat(tried[nearest]).argmax()],
             f"is no day from {FIRST_YEAR} to {LAST_YEAR} when read in the order {nearest}. "
-            "Correct it" + ("." if year_first else ", or check `date_order` under [gauges]."),
+            "Correct it" + ("." if year_first else f", or check {_ORDER_CURE}."),
         )
     if "ymd" in valid and len(valid) > 1:
         # Taking the days of 31/01/18 for years scatters a daily record over decades.
@@ -221,7 +223,7 @@ def _settle_order(cells: Cells, parts: list[Parts], order: str | None) -> NDArra
             raise cells.error(
                 cells.words[at],
                 f"is ambiguous: the order of day and month makes it {days[at]} or {other[at]}. "
-                f'Set `date_order = "{name}"` or `"{other_name}"` under [gauges].',
+                f'Write it as YYYY-MM-DD, or set {_ORDER_CURE} to "{name}" or "{other_name}".',
             )
     return days
 

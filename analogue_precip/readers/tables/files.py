@@ -17,6 +17,7 @@ import pandas as pd
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.sources import Source, read_bytes, read_text
+from analogue_precip.readers.tables.spacing import split_at_spaces
 from analogue_precip.readers.tables.table import HEAD_ROWS, Table
 
 _DELIMITERS = "\t;|,"  # ties go to the first: commas may be decimal marks
@@ -30,7 +31,15 @@ def read_tables(path: Source, encoding: str | None = None) -> dict[str, Table]:
         return _read_workbook(path)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or locked workbook. Save it as xlsx or CSV.")
-    table = Table.from_rows(str(path), _text_rows(path, read_text(path, encoding)))
+    lines = read_text(path, encoding).split("\n")
+    declared = re.fullmatch(r'"?sep=([^"])"?', lines[0])
+    further = lines[HEAD_ROWS :: 1 + len(lines) // HEAD_ROWS]
+    delimiter = declared[1] if declared else _delimiter(lines[:HEAD_ROWS] + further)
+    if delimiter == " ":
+        rows = enumerate(map(split_at_spaces, lines), start=1)
+        table = replace(Table.from_rows(str(path), rows), texts=lines)
+    else:
+        table = Table.from_rows(str(path), _text_rows(path, lines, delimiter))
     if not len(table):
         raise InputError(f"{path}: is empty. Export or download it again.")
     return {"": table}
@@ -46,20 +55,23 @@ def _delimiter(lines: list[str]) -> str:
     # A legend above the table may be longer than the table, and has separators of its own.
     lines = [line for line in lines if line and not _LEGEND.match(line)] or lines
 
+    weights = [1 + 99 * len(re.findall(r"\d+", line[:99])[:6]) for line in lines]  # data count most
+
     def agreement(delimiter: str) -> int:
-        widths = Counter(len(next(_split([line], delimiter), [])) for line in lines)
+        widths: Counter[int] = Counter()
+        for line, weight in zip(lines, weights, strict=True):
+            widths[len(next(_split([line[:100_000]], delimiter), []))] += weight
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     best = max(_DELIMITERS, key=agreement)
-    return best if 2 * agreement(best) >= agreement(" ") else " "
+    # CAMELS has spaces within its dates and headings, and tabs between its numbers.
+    mixed = best == "\t" and any(re.match(r" *\d{4}( +\d+){3}\t", line) for line in lines)
+    return best if 2 * agreement(best) >= agreement(" ") and not mixed else " "
 
 
-def _text_rows(path: Source, text: str) -> Iterator[tuple[int, list[str]]]:
-    lines = text.split("\n")
+def _text_rows(path: Source, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     line = 1
     try:
-        declared = re.fullmatch(r'"?sep=([^"])"?', lines[0])
-        delimiter = declared[1] if declared else _delimiter(lines[: 2 * HEAD_ROWS])
         reader = _split((f"{text}\n" for text in lines), delimiter)
         for row in reader:
             if reader.line_num > line and max(cell.count(delimiter) for cell in row) > 1:

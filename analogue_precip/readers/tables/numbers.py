@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from analogue_precip.readers.tables.table import Cells
 
-_MISSING = re.compile(r"-*|[–—.?*]+|#?n/?a|<na>|n\.[ad]\.|nan|nd|null|none|nodata|m|missing")
+_MISSING = re.compile(r"-*|[–—.?*]+|#?n/?a|<na>|n\.[ad]\.|nan|nd|nul[lo]|none|nodata|m|missing")
 _TRACE = re.compile(r"t|tr|trace|ip|< ?0[.,](0\d*|1|2)")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII)
 _GROUPED = {
@@ -35,6 +35,10 @@ def _plain(word: str) -> str:
 def is_missing(word: str) -> bool:
     """An empty cell, or one of the usual words and marks for "no value"."""
     return _MISSING.fullmatch(_plain(word)) is not None
+
+
+def is_number(word: str) -> bool:
+    return _PLAIN.fullmatch(_plain(word).replace(",", ".")) is not None
 
 
 def to_number(word: str, decimal: str = ".", *, grouped: bool = False) -> float | None:
@@ -65,11 +69,15 @@ def decimal_mark(words: Iterable[str]) -> str | None:
 
 
 def parse_amounts(
-    cells: Cells, decimal: str | None = None, missing: Collection[str] = ()
+    cells: Cells,
+    decimal: str | None = None,
+    missing: Collection[str] = (),
+    dry: Collection[str] = (),
 ) -> NDArray[np.float64]:
     """Rain in the file's unit, as (row, column). A trace is 0 and a missing reading NaN."""
-    codes = {_plain(code) for code in missing}
-    coded_numbers = {to_number(code.replace(",", ".")) for code in missing}
+    codes: dict[str | float | None, float] = {}
+    for words, value in ((missing, math.nan), (dry, 0.0)):
+        codes |= {key: value for x in words for key in (_plain(x), to_number(x.replace(",", ".")))}
     mark = decimal or decimal_mark(word for word in cells.words if _plain(word) not in codes)
     if mark is None:
         raise cells.error(
@@ -80,19 +88,19 @@ def parse_amounts(
 
     def amount(word: str) -> float:
         if (number := to_number(word, mark, grouped=decimal is not None)) is not None:
-            return math.nan if number in coded_numbers else number
+            return codes.get(number, number)
         if _plain(word) in codes or is_missing(word):
-            return math.nan
+            return codes.get(_plain(word), math.nan)
         if _TRACE.fullmatch(_plain(word)):
             return 0.0
         if (number := to_number(word, _OTHER_MARK[mark])) is None:
             raise cells.error(
                 word,
-                "is not a number. Correct it or, if it marks a missing reading, "
-                "list it in `missing` under [gauges].",
+                "is not a number. Correct it or, if it is a code, "
+                "list it in `missing` or `dry` under [gauges].",
             )
-        if is_missing_code(number) or number in coded_numbers:
-            return math.nan
+        if is_missing_code(number) or number in codes:
+            return codes.get(number, math.nan)
         raise cells.error(
             word,
             f'does not have "{mark}" as its decimal mark, as the other numbers do. '

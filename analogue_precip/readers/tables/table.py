@@ -15,20 +15,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
-from analogue_precip.readers.findings import flag
 
 HEAD_ROWS = 200  # how far down a header is looked for
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0\u200b\ufeff]")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|count|max|min):?", re.IGNORECASE)
 _WHOLE_WITH_POINT = re.compile(r"\d+[.,]0+")
-_DATE_LIKE = re.compile(r"\w+[-/. ]\w+[-/., ]+\d|\d{8}$")
-_RAIN_UNIT = re.compile(r"[(\[]?(mm|inch(es)?)(/d(ay)?)?[)\]]?", re.IGNORECASE)
-_UNIT_CELL = re.compile(
-    r"[(\[]?(|-|m|ft|feet|met(er|re)s?|(0[.,]1 ?)?mm.*|cm|in|inch(es)?|deg.*|°.?|[ymd./-]{6,})"
-    r"[)\]]?",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -55,7 +46,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, none of them blank. `below` picks the header."""
+    """Rows of text, none of them blank."""
 
     source: str
     words: NDArray[np.object_]
@@ -65,6 +56,8 @@ class Table:
     headings: Sequence[str] = ()
     title: str = ""
     units: Sequence[str] = ()
+    places: Sequence[Sequence[str]] = ()  # the header's rows of longitude, latitude and height
+    texts: Sequence[str] = ()  # the file's lines, where only spaces part their cells
 
     @classmethod
     def from_rows(cls, source: str, rows: Iterable[tuple[int, Sequence[str]]]) -> Self:
@@ -74,7 +67,7 @@ class Table:
             flat.extend(map(seen.__getitem__, row))
             lines.append(line)
             counts.append(len(row))
-        cleaned = np.array([clean(word) for word in seen], dtype=object)
+        cleaned = np.array(list(map(clean, seen)), dtype=object)
         merged, words = pd.factorize(cleaned)
         widths = np.asarray(counts)
         codes = np.zeros((len(widths), widths.max(initial=1)), dtype=np.int32)
@@ -93,14 +86,17 @@ class Table:
         return self.words[self.codes[position]].tolist()
 
     def head(self) -> list[list[str]]:
-        return self.words[self.codes[:HEAD_ROWS]].tolist()
+        """The first rows, and some after a long preamble in which no cell starts with a digit."""
+        figures = np.char.isdigit(self.words[self.codes[: 20 * HEAD_ROWS, :3]].astype("U1"))
+        start = figures.any(axis=1).argmax() if len(self) else 0
+        return self.words[self.codes[: start + HEAD_ROWS]].tolist()
 
     def text(self, column: int) -> NDArray[np.object_]:
         return self.words[self.codes[:, column]]
 
     def unit(self, column: int) -> str:
         """The column's cell in the row of units, if there is one."""
-        return self.units[column] if self.units else ""
+        return self.units[column] if column < len(self.units) else ""
 
     def cells(self, *columns: int) -> Cells:
         chosen = self.codes[:, columns]
@@ -128,23 +124,23 @@ class Table:
     def melted(
         self,
         kept: list[int],
-        across: list[int],
+        across: dict[str, list[int]],
         dates: NDArray[np.object_],
         used: NDArray[np.bool_],
     ) -> Self:
-        """A row for each used cell of `across`, with the columns `kept`, "date" and "value"."""
+        """A row for each used cell, with the columns `kept`, "date", and one for each `across`."""
         rows, columns = np.nonzero(used)
         date_codes, date_words = pd.factorize(dates[used])
-        values = self.codes[:, across][rows, columns]
-        codes = np.column_stack([self.codes[:, kept][rows], date_codes + len(self.words), values])
+        values = [self.codes[:, group][rows, columns] for group in across.values()]
+        codes = np.column_stack([self.codes[:, kept][rows], date_codes + len(self.words), *values])
         return replace(
             self,
             words=np.concatenate([self.words, date_words]),
             codes=codes.astype(np.int32),
             lines=self.lines[rows],
             widths=np.full(len(rows), codes.shape[1], dtype=np.int32),
-            headings=[*(self.headings[column] for column in kept), "date", "value"],
-            units=self.units and [*(self.units[c] for c in kept), "", self.units[across[0]]],
+            headings=[*(self.headings[column] for column in kept), "date", *across],
+            units=[*map(self.unit, kept), "", *(self.unit(x[0]) for x in across.values())],
         )
 
     def is_filler(self, column: int) -> bool:
@@ -156,41 +152,6 @@ class Table:
             and all(word.isdigit() for word in self.text(0))
             and len(set(self.text(0))) == len(self)
         )
-
-    def below(self, header: int, optional_cells: int = 0) -> Self:
-        """The data under a header, without comments, repeated headers, units and totals.
-
-        A row may end up to `optional_cells` early.
-        """
-        headings = self.row(header)
-        title = "\n".join(" ".join(filter(None, row)) for row in self.words[self.codes[:header]])
-        body = replace(self.keep(slice(header + 1, None)), headings=headings, title=title)
-        width = 1 + int(np.flatnonzero(self.codes[header])[-1])
-        first = body.cells(0)
-        remark = first.spread([word.startswith(("#", "```")) for word in first.words], bool)[:, 0]
-        remark &= (body.widths < width) | ~body.codes[:, 1:].any(axis=1)
-        body = body.keep(~remark & (body.codes != self.codes[header]).any(axis=1))
-        for position in range(max(len(body) - 2, 0), len(body)):
-            if "end data" in body.row(position):  # as BADC-CSV ends
-                body = body.keep(np.arange(len(body)) != position)
-                break
-        if len(body) and is_units_row(body.row(0)):
-            body = replace(body.keep(slice(1, None)), units=body.row(0))
-        while len(body) > 1 and _is_footer(body.row(-1), body.row(0)):
-            flag("footer", f"{self.source}, line {body.lines[-1]}: skipped as a total or a note.")
-            body = body.keep(slice(-1))
-        if not len(body):
-            raise InputError(f"{self.source}: has a header but no rows. Export it again.")
-        short = body.widths < width - optional_cells
-        ragged = short | body.codes[:, self.widths[header] :].any(axis=1)
-        if ragged.any():
-            row = ragged.argmax()
-            raise InputError(
-                f"{self.source}, line {body.lines[row]}: has {body.widths[row]} cells, but the "
-                f"header on line {self.lines[header]} has {width}. Give each column one cell, "
-                "and put quotes round any cell that holds the separator."
-            )
-        return body
 
 
 def _hyphenate(left: NDArray[np.object_], right: NDArray[np.object_]) -> NDArray[np.object_]:
@@ -207,22 +168,3 @@ def clean(word: str) -> str:
 def without_point(word: str) -> str:
     """A whole number as 7, where a column with a gap in it was saved as 7.0."""
     return word.rstrip("0")[:-1] if _WHOLE_WITH_POINT.fullmatch(word) else word
-
-
-def is_units_row(row: list[str]) -> bool:
-    if all(_UNIT_CELL.fullmatch(cell) for cell in row):
-        return True
-    # Other variables bring units of every kind, but no row of readings is without a number.
-    return any(_RAIN_UNIT.fullmatch(cell) for cell in row) and not any(
-        re.fullmatch(r"[\d\W]*\d[\d\W]*", cell) or _DATE_LIKE.match(cell) for cell in row
-    )
-
-
-def _is_footer(row: list[str], first_row: list[str]) -> bool:
-    first, *rest = filter(None, row)
-    if not rest and re.match(r"[^\W\d]\D*: ", first):  # such as "Source: ..."
-        return True
-    # A gauge may be called Max. Its row then has a date, or lies in a list that has none.
-    if first.lower() in ("max", "min") and not any(map(_DATE_LIKE.match, first_row)):
-        return False
-    return bool(_SUMMARY.fullmatch(first)) and not any(map(_DATE_LIKE.match, rest))

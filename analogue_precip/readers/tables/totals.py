@@ -1,4 +1,4 @@
-"""Set aside totals over several days, which would pass for the extremes of one."""
+"""Set aside totals over several days, and rows that others replace."""
 
 import re
 from collections.abc import Iterable
@@ -25,11 +25,11 @@ def _keys(ids: NDArray, stamps: NDArray[np.datetime64]) -> NDArray[np.int64]:
 
 
 def drop_counted(
-    ids: NDArray, stamps: NDArray[np.datetime64], amounts: NDArray[np.float64], periods: Cells
+    ids: NDArray, stamps: NDArray[np.datetime64], amounts: NDArray, periods: Cells, sure: bool
 ) -> NDArray[np.bool_]:
     """Blank the totals, and the zeros on the days that they hold. Returns those rows."""
     days = _in_days(periods)
-    covered = days > 1
+    covered = (days > 1) & (sure or np.mean(days > 1) < 0.5)  # "period" may number the rows
     totals = np.flatnonzero(covered & (amounts > 0))
     amounts[covered] = np.nan
     keys = _keys(ids, stamps)
@@ -43,8 +43,13 @@ def drop_counted(
     return covered
 
 
-def mostly_one_day(periods: Cells) -> bool:
-    return bool(np.mean(_in_days(periods) > 1) < 0.5)
+def drop_superseded(
+    ids: NDArray, stamps: NDArray[np.datetime64], amounts: NDArray, lesser: NDArray[np.bool_]
+) -> None:
+    """Blank the `lesser` rows, where their gauge and day have another."""
+    if lesser.any():
+        keys = _keys(ids, stamps)
+        amounts[lesser & np.isin(keys, keys[~lesser])] = np.nan
 
 
 def _in_days(periods: Cells) -> NDArray[np.float64]:
@@ -55,10 +60,7 @@ def _in_days(periods: Cells) -> NDArray[np.float64]:
 
 
 def drop_marked(
-    ids: NDArray,
-    stamps: NDArray[np.datetime64],
-    amounts: NDArray[np.float64],
-    columns: Iterable[Cells],
+    ids: NDArray, stamps: NDArray[np.datetime64], amounts: NDArray, columns: Iterable[Cells]
 ) -> NDArray[np.bool_]:
     """Blank the rows that some column marks as accumulated. Returns the rows that were blanked."""
     covered = np.zeros(len(amounts), dtype=bool)

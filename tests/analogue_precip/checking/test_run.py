@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from analogue_precip.checking.run import check
+from analogue_precip.errors import InputError
 
 IDS = list("ABCDEFGH")
 DAYS = pd.date_range("2001-01-01", periods=400, name="date")
@@ -87,7 +88,7 @@ def test_the_readings_alone_are_enough(run, rain, places):
         (lambda rain: rain.assign(B=rain.B.mask(DAYS[9] == DAYS, 2500)), ("impossible", "B")),
         (lambda rain: rain.assign(B=rain.B.mask(DAYS[5] > DAYS, 99.9)), ("code", "B")),
         (lambda rain: pd.concat([rain, rain[:1]]), ("repeated_dates", *IDS)),
-        (lambda rain: (rain / 25.4).round(2), ("units",)),
+        (lambda rain: (rain / 25.4).round(3), ("units",)),
         (lambda rain: rain.rename(columns={"B": "Z"}), ("no_coordinates", "Z")),
     ],
 )
@@ -133,3 +134,16 @@ def test_what_would_stop_a_later_step(run, rain, places):
 def test_shifted_gauges_in_real_networks(shared, name, shifted):
     findings = check(shared / f"studies/{name}.toml").findings
     assert {found["gauges"][0] for found in findings if found["kind"] == "shifted"} == shifted
+
+
+def test_indices_are_opened_with_the_study_s_settings(run, rain, places, tmp_path):
+    rows = (f"01/{month:02}/2001,{month},x{month}\n" for month in range(1, 12))
+    (tmp_path / "nao.csv").write_text("date,nao,other\n" + "".join(rows) + "01/01/2002,1,2\n")
+    study = STUDY.replace("[period]", 'indices = "nao.csv"\n[period]')
+    with pytest.raises(InputError, match=r"date_order.*\[atmosphere\]"):
+        run(rain, places, study)
+    settings = 'date_order = "dmy"\nindex_columns = "nao"\n[period]'
+    report = run(rain, places, study.replace("[period]", settings))
+    assert report.indices == {"nao": {"first": "2001-01", "last": "2002-01"}}
+    assert flagged(report) == {("indices",)}
+    assert "no value for 2001-12-01" in report.findings[0]["message"]

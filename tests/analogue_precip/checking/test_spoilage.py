@@ -83,3 +83,19 @@ def test_sound_gauges_are_not_flagged():
         usual.assign(B=usual.B.mask(DAYS.day_of_week > 4)),  # weekends lost, not piled up
     ):
         assert not findings(table)
+
+
+@pytest.mark.parametrize("days", [90, len(DAYS)])
+def test_typing_errors_are_named_and_their_cure_works(days):
+    table = network()[:days]
+    table.loc[["2001-02-03", "2001-03-04"], "B"] = 900
+    (found,) = findings(table)
+    assert (found.kind, found.gauges) == ("spike", ["B"])
+    assert "900 mm on 2001-02-03, 900 mm on 2001-03-04" in str(found)
+    assert not findings(table, **tomllib.loads(str(found).split("`")[1]))
+
+
+def test_a_storm_that_a_neighbour_saw_is_no_typing_error():
+    table = network()
+    table.loc["2001-02-03", "B"], table.loc["2001-02-04", "C"] = 500, 180
+    assert not findings(table)

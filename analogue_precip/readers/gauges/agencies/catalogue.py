@@ -1,27 +1,32 @@
 """What each agency calls its columns, and what its flags mean. An agency is one entry."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
+from analogue_precip.readers.tables.headings import words_of
 from analogue_precip.readers.tables.table import without_point
-
-AFTER_RAIN = ">"  # stands for the heading of the column that follows the rain
 
 
 @dataclass(frozen=True, kw_only=True)
 class Agency:
-    """Headings match in any case and punctuation, and "|" parts their alternatives.
+    """Headings match word for word, in any case and punctuation, and "|" parts their alternatives.
 
-    A rule on flags maps a heading to a pattern for the whole of a cell beneath it.
+    A rule on flags maps a heading to a pattern for the whole of a cell beneath it. A heading that
+    starts with ">" closely follows the rain's, and ">" alone is the very next.
     """
 
     name: str
-    known_by: tuple[str, ...]  # headings that no other layout has together
-    station: str
-    date: tuple[str, ...]  # one heading, or those of year, month and day
-    rain: str
+    short: str = ""  # another name for `shift_days`
+    known_by: tuple[str, ...] = ()  # headings that no other layout has together
+    station: str = ""
+    date: tuple[str, ...] = ()  # one heading, or those of year, month and day
+    rain: str = ""
     units: str = "mm"
+    dated_by: Literal["start", "end"] | None = None  # of a reading's 24 hours, if all agree
+    instrument: str = ""  # the heading that tells two gauges at one station apart
+    id_ending: str = ""  # a heading for five more digits of the id
     id_pattern: str = ""  # where the headings alone do not tell the layout from another
     id_digits: int = 0  # leading zeros come and go, so numeric ids are padded to this
     hour: str = ""  # a heading that only the sub-daily files have
@@ -48,10 +53,12 @@ class Agency:
 _NUMBER = r"[+-]?\d+(?:[.,]\d+)?"
 _LON, _LAT = rf"(?P<lon>{_NUMBER})", rf"(?P<lat>{_NUMBER})"
 _HEIGHT = rf"(?P<elevation>{_NUMBER})"
-_ECCC_FLAG = f"Total Precip Flag|TOTAL_PRECIPITATION_FLAG|{AFTER_RAIN}"
+_ECCC_FLAG = "Total Precip Flag|TOTAL_PRECIPITATION_FLAG|>"
 
 BOM = Agency(
     name="Bureau of Meteorology",
+    short="BoM",
+    dated_by="end",
     known_by=("Product code", "Bureau of Meteorology station number"),
     station="Bureau of Meteorology station number",
     id_digits=6,
@@ -70,6 +77,7 @@ BOM = Agency(
 )
 DWD = Agency(
     name="DWD",
+    dated_by="start",
     known_by=("STATIONS_ID", "MESS_DATUM"),
     station="STATIONS_ID",
     id_digits=5,
@@ -94,6 +102,7 @@ ECAD = Agency(
 )
 ECCC = Agency(
     name="ECCC",
+    dated_by="start",
     known_by=(
         "Date/Time|Date/Heure|LOCAL_DATE",
         "Climate ID|ID climatologique|CLIMATE_IDENTIFIER|Total Precip Flag",
@@ -102,7 +111,7 @@ ECCC = Agency(
     date=("Date/Time|Date/Heure|LOCAL_DATE",),
     rain="Total Precip (mm)|Précip. tot. (mm)|TOTAL_PRECIPITATION",
     # Accumulated (A, F), of unknown amount (C, L), missing, or from incomplete data.
-    unusable={_ECCC_FLAG: r".*[AFCLM^].*"},
+    unusable={_ECCC_FLAG: r"(.*\W)?[AFCLM](\W.*)?|.*\^.*"},
     dry={_ECCC_FLAG: "T"},
     places=(
         r"^Climate Identifier (?P<station>\w+)",
@@ -114,32 +123,41 @@ ECCC = Agency(
 )
 GSOD = Agency(
     name="NOAA GSOD",
-    known_by=("STATION", "DATE", "FRSHTT|TEMP_ATTRIBUTES|PRCP_ATTRIBUTES"),
-    station="STATION",
+    short="GSOD",
+    known_by=("STATION|STN---", "DATE|YEARMODA", "FRSHTT|TEMP_ATTRIBUTES|PRCP_ATTRIBUTES"),
+    station="STATION|STN---",
+    id_ending="WBAN",
     id_pattern=r"A?\d.*",  # GHCN's exports share headings, but their ids start with a country
     id_digits=11,
-    date=("DATE",),
+    date=("DATE|YEARMODA",),
     rain="PRCP",
     units="inch",
     missing=("99.99",),
-    unusable={"PRCP_ATTRIBUTES": "H"},  # zero, although rain was seen
-    presumed_dry={"PRCP_ATTRIBUTES": "I"},
-    part_of_a_day={"PRCP_ATTRIBUTES": "[ABCE]"},
+    # The older files have the flag right after the amount.
+    unusable={"PRCP_ATTRIBUTES|PRCP": r"[\d.]*H"},  # zero, although rain was seen
+    presumed_dry={"PRCP_ATTRIBUTES|PRCP": r"[\d.]*I"},
+    part_of_a_day={"PRCP_ATTRIBUTES|PRCP": r"[\d.]*[ABCE]"},
 )
 KNMI = Agency(
     name="KNMI",
+    short="KNMI RH",
+    dated_by="start",
     known_by=("STN", "YYYYMMDD"),
     station="STN",
     id_digits=3,
     date=("YYYYMMDD",),
     hour="HH|H",
-    rain="RH|RD",
+    rain="RH",
     units="0.1mm",
     trace=-1,
     places=(rf"^# *(?P<station>\d+):? +{_LON} +{_LAT} +{_HEIGHT} +(?P<name>.*)",),
 )
+KNMI_RAIN = replace(
+    KNMI, short="KNMI RD", dated_by="end", known_by=(*KNMI.known_by, "RD"), rain="RD"
+)
 METEO_FRANCE = Agency(
     name="Météo-France",
+    dated_by="start",
     known_by=("NUM_POSTE|POSTE", "AAAAMMJJ|QRR"),
     station="NUM_POSTE|POSTE",
     id_digits=8,
@@ -149,6 +167,9 @@ METEO_FRANCE = Agency(
 )
 MIDAS = Agency(
     name="MIDAS Open",
+    short="MIDAS",
+    dated_by="end",
+    instrument="id",
     known_by=("src_id", "ob_date|ob_end_time|ob_time"),
     station="src_id",
     id_digits=5,
@@ -166,7 +187,25 @@ MIDAS = Agency(
     ),
     side_files=r"midas-open_.*_capability\.csv",
 )
-AGENCIES = (BOM, DWD, ECAD, ECCC, GSOD, KNMI, METEO_FRANCE, MIDAS)
+AGENCIES = (BOM, DWD, ECAD, ECCC, GSOD, KNMI_RAIN, KNMI, METEO_FRANCE, MIDAS)
+
+# NOAA's exports have GHCN's flags of measurement and of quality, in one cell or in two.
+_BOTH, _MEASURED = "PRCP_ATTRIBUTES|ATTRIBUTES", ">Measurement Flag"
+NOAA_EXPORT = Agency(
+    name="NOAA Climate Data Online",
+    missing=("-9999",),
+    unusable={_BOTH: r"[AS](,.*)?|[^,]*, *[^, ].*", _MEASURED: "[AS]", ">Quality Flag": ".+"},
+    dry={_BOTH: "T(,.*)?", _MEASURED: "T"},
+    presumed_dry={_BOTH: "P(,.*)?", _MEASURED: "P"},
+)
+WIDE = Agency(name="wide table")
+# Flags that mean the same in any layout. In Brazil's ANA, 3 is doubtful and 4 accumulated.
+LONG = Agency(
+    name="long table",
+    unusable={"Chuva Status": "[34]", "Q_RR": "[19]", _ECCC_FLAG[:-2]: ECCC.unusable[_ECCC_FLAG]}
+    | {**METEO_FRANCE.unusable, **MIDAS.unusable},
+    superseded={"Nivel Consistencia": "1"},
+)
 
 
 @dataclass(frozen=True)
@@ -193,6 +232,16 @@ FIXED_WIDTH_LISTS = (
     ),
     FixedWidthList(BOM, r"Site +Name +Lat +Lon", rf"(?P<station>\d+) +(?P<name>.+?) +{_BOM_PLACE}"),
 )
+
+
+def position(row: Sequence[str], alternatives: str, rain: int = 0) -> int | None:
+    """The column that a heading of the catalogue means."""
+    found = list(map(words_of, row)) if alternatives else []
+    for heading in filter(None, alternatives.split("|")):
+        near = range(len(row))[rain + 1 : rain + 3] if heading[0] == ">" else range(len(row))
+        if columns := [c for c in near if heading == ">" or found[c] == words_of(heading)]:
+            return columns[0]
+    return None
 
 
 def with_side_file(name: str) -> Agency | None:

@@ -8,7 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
-from analogue_precip.readers.gauges.readings import Mark, Readings, Series, split_by_station
+from analogue_precip.readers.gauges.readings import (
+    Mark,
+    Readings,
+    Series,
+    flag_voided,
+    split_by_station,
+)
 from analogue_precip.readers.options import GaugeOptions
 from analogue_precip.readers.sources import Source, open_binary, read_text
 from analogue_precip.readers.tables.dates import FIRST_YEAR, LAST_YEAR
@@ -19,6 +25,7 @@ _CSV = re.compile(rf"(ID,[^\n]*\n)?{STATION_ID},\d{{8}},[A-Z][A-Z0-9*]{{3}},", r
 _STATION_LINE = re.compile(rf"{STATION_ID} [ \d-]{{3}}\.\d{{4}} [ \d-]{{4}}\.\d{{4}} ")
 _COLUMNS = ["station", "date", "element", "value", "measurement", "quality"]
 _ELEMENTS = ["PRCP", "MDPR"]
+_NO_FLAG = ["", "NA", "NaN", "nan"]  # as R and pandas save it, too
 _DLY_WIDTH = 21 + 31 * 8
 
 
@@ -36,19 +43,6 @@ def is_csv(head: bytes) -> bool:
 
 def is_station_list(head: bytes) -> bool:
     return bool(_STATION_LINE.match(_opening(head)))
-
-
-def apply_flags(
-    amounts: NDArray[np.float64], measurement: NDArray, quality: NDArray, options: GaugeOptions
-) -> NDArray[np.float64]:
-    """Blank what failed a quality check, was accumulated (A, S) or only presumed zero (P)."""
-    unusable = ["A", "S"] if options.presumed_zero == "dry" else ["A", "S", "P"]
-    amounts = np.where((measurement == "T") & np.isnan(amounts), 0.0, amounts)
-    return np.where((quality != "") | np.isin(measurement, unusable), np.nan, amounts)
-
-
-def mark_presumed(measurement: NDArray, quality: NDArray) -> NDArray[np.int8]:
-    return ((measurement == "P") & (quality == "")) * np.int8(Mark.PRESUMED_DRY)
 
 
 def drop_copied_totals(series: Series, totals: NDArray[np.float64]) -> Series:
@@ -112,15 +106,16 @@ def _from_records(
     values = pd.to_numeric(records["value"].astype(str), errors="coerce")
     if (bad := values.isna() | ~dates.dt.year.between(FIRST_YEAR, LAST_YEAR)).any():
         raise _damaged(path, bad.idxmax())
-    measurement, quality = (
-        records[name].astype(str).str.strip().to_numpy() for name in _COLUMNS[4:]
-    )
-    amounts = apply_flags(
-        values.mask(values == -9999).to_numpy(float), measurement, quality, options
-    )
+    measured, quality = (records[name].astype(str).str.strip().to_numpy() for name in _COLUMNS[4:])
+    given = values.mask(values == -9999, np.where(measured == "T", 0, np.nan)).to_numpy(float)
+    # A and S are accumulated, and P is only presumed to be zero.
+    usable = np.isin(quality, _NO_FLAG) & ~np.isin(measured, ["A", "S"])
+    presumed = usable & (measured == "P")
+    flag_voided(str(path), given, ~usable)
+    amounts = np.where(usable & ~(presumed & (options.presumed_zero != "dry")), given, np.nan)
     ids, days = records["station"].to_numpy(object), dates.to_numpy("datetime64[D]")
     daily = (records["element"] == "PRCP").to_numpy()
-    marks = mark_presumed(measurement, quality)
+    marks = presumed * np.int8(Mark.PRESUMED_DRY)
     totals = {
         series.station: pd.Series(series.amounts, series.stamps).groupby(level=0).max()
         for series in split_by_station(ids[~daily], days[~daily], amounts[~daily])

@@ -1,6 +1,7 @@
 """NOAA's Climate Data Online exports, which have GHCN's flags and do not state their unit."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,45 +9,30 @@ from numpy.typing import NDArray
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import flag
 from analogue_precip.readers.gauges.agencies import ghcn
-from analogue_precip.readers.gauges.places import own_stations
+from analogue_precip.readers.gauges.agencies.catalogue import NOAA_EXPORT, position
 from analogue_precip.readers.gauges.readings import Readings, split_by_station
-from analogue_precip.readers.options import GaugeOptions
-from analogue_precip.readers.tables.numbers import parse_amounts
+from analogue_precip.readers.gauges.rows import Rows
 from analogue_precip.readers.tables.table import Table
 
 
-def _columns(table: Table) -> dict[str, int]:
-    return {heading.upper(): i for i, heading in reversed(list(enumerate(table.headings)))}
+def rain_of_export(table: Table) -> int | None:
+    """None for a table that is no such export."""
+    if (station := position(table.headings, "STATION")) is None:
+        return None
+    known = {"NAME", "STATION_NAME", "PRCP_ATTRIBUTES"} & set(table.headings)
+    known_id = re.fullmatch(f"(GHCND:)?{ghcn.STATION_ID}", table.row(0)[station])
+    headings = [heading.upper() for heading in table.headings]
+    return headings.index("PRCP") if (known or known_id) and "PRCP" in headings else None
 
 
-def is_noaa_export(table: Table) -> bool:
-    columns = _columns(table)
-    if not {"STATION", "PRCP"} <= columns.keys():
-        return False
-    first_id = table.row(0)[columns["STATION"]]
-    return bool(
-        re.fullmatch(f"(GHCND:)?{ghcn.STATION_ID}", first_id)
-        or {"NAME", "STATION_NAME", "PRCP_ATTRIBUTES"} & set(table.headings)
-    )
-
-
-def read_noaa_export(
-    table: Table, ids: NDArray, stamps: NDArray[np.datetime64], options: GaugeOptions
-) -> Readings:
-    def amounts_of(heading: str) -> NDArray[np.float64]:
-        cells = table.cells(_columns(table)[heading])
-        return parse_amounts(cells, options.decimal, (*options.missing, "-9999"))[:, 0]
-
-    flags = _noaa_flags(table)
-    amounts = ghcn.apply_flags(amounts_of("PRCP"), *flags, options)
-    ids = np.array([name.removeprefix("GHCND:") for name in ids], dtype=object)
-    series = split_by_station(ids, stamps, amounts, ghcn.mark_presumed(*flags))
-    if "MDPR" in _columns(table):
-        totals = split_by_station(ids, stamps, amounts_of("MDPR"))
-        series = [
-            ghcn.drop_copied_totals(one, total.amounts)
-            for one, total in zip(series, totals, strict=True)
-        ]
+def read_noaa_export(rows: Rows, rain: int) -> Readings:
+    table, options = rows.table, rows.options
+    ids = np.array([name.removeprefix("GHCND:") for name in rows.ids], dtype=object)
+    rows = replace(rows, ids=ids, agency=NOAA_EXPORT)
+    series = rows.series(rain, amounts := rows.amounts(rain)[:, 0])
+    if (several_days := position(table.headings, "MDPR")) is not None:
+        totals = split_by_station(ids, rows.stamps, rows.amounts(several_days)[:, 0])
+        series = list(map(ghcn.drop_copied_totals, series, (total.amounts for total in totals)))
     evident = evident_units(amounts)
     if evident and options.units not in (None, evident):
         flag(
@@ -61,26 +47,7 @@ def read_noaa_export(
             'settle it. Under [gauges], set `units = "inch"` (ordered as standard), "mm" '
             '(metric) or "0.1mm" (older metric orders and the per-station files).'
         )
-    stations = own_stations(table, ids, options.columns)
-    return Readings(table.source, "NOAA Climate Data Online", units, series, stations)
-
-
-def _noaa_flags(table: Table) -> tuple[NDArray, NDArray]:
-    """The measurement and quality flags of PRCP."""
-    columns = _columns(table)
-    if (attributes := columns.get("PRCP_ATTRIBUTES", columns.get("ATTRIBUTES"))) is not None:
-        cells = table.cells(attributes)
-        flags = [[part.strip() for part in f"{word},".split(",")[:2]] for word in cells.words]
-        measurement, quality = cells.spread(flags)[:, 0].T
-        return measurement, quality
-    # Old exports repeat the same flag headings after each variable.
-    found = dict.fromkeys(["measurement flag", "quality flag"], np.full(len(table), ""))
-    for column in range(columns["PRCP"] + 1, len(table.headings)):
-        heading = table.headings[column].lower()
-        if not heading.endswith("flag"):
-            break
-        found[heading] = table.text(column)
-    return found["measurement flag"], found["quality flag"]
+    return rows.readings(units, series)
 
 
 def evident_units(amounts: NDArray[np.float64]) -> str | None:

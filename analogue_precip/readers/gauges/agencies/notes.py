@@ -21,7 +21,7 @@ def places_in(text: str, agency: Agency, source: str) -> pd.DataFrame | None:
         for pattern in agency.places
     ]
     rows = [dict(ChainMap(*parts)) for parts in itertools.zip_longest(*matches, fillvalue={})]
-    rows = [row for row in rows if "station" in row]
+    rows = [row for row in rows if "station" in row or len(rows) == 1]
     return _as_stations(rows, agency, source) if rows else None
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.gauges.read import read_gauges
+from analogue_precip.readers.tables.body import below
 from analogue_precip.readers.tables.dates import parse_dates
 from analogue_precip.readers.tables.numbers import parse_amounts, to_degrees
 from analogue_precip.readers.tables.table import Table
@@ -17,7 +18,7 @@ days = st.lists(st.dates(datetime.date(1700, 1, 1), datetime.date(2200, 1, 1)), 
 
 def column(words):
     rows = [["row", "x"], *(["1", word] for word in words)]
-    return Table.from_rows("file", enumerate(rows, start=1)).below(0).cells(1)
+    return below(Table.from_rows("file", enumerate(rows, start=1)), 0).cells(1)
 
 
 def as_days(words, order=None):

@@ -15,23 +15,23 @@ _SPELLINGS = {
     "date": "date datum fecha messdatum obsdate observationdate datetime timestamp time dates "
     "data day tag jour dia giorno yyyymmdd",
     "year": "year yr yyyy jahr annee ano anno jaar",
-    "month": "month mon mo mm monat mois mes mese maand yearmonth yyyymm",
+    "month": "month mnth mon mo mm monat mois mes mese maand yearmonth yyyymm",
     "day": "day dy dd tag jour dia giorno dag",
     "day_of_year": "doy dayofyear yday yearday jday julianday julian ddd daynumber",
     "station": "climateid srcid idstation numposte stationid stationsid staid gaugeid gageid "
     "siteid stationcode stationnumber stationno stnid station gauge gage site stn estacion "
-    "stazione indicativo estacao estacaocodigo code id",
+    "stazione indicativo estacao estacaocodigo codigoestacion codigoestacao poste siteno code id",
     "name": "name stationname nomusuel nomdelastation staname stationsname souname gaugename "
-    "sitename nombre nom nome",
+    "sitename nombreestacion nombre nom nome",
     "precipitation": "precipitation precip prcp rainfall rain pr rr prec ppt pcp precipitacion "
     "precipitacao precipitazione precipitations niederschlag pluie lluvia pioggia rsk "
     "dailyprecipitation dailyrainfall precipitationamount rainfallamount totalprecip "
-    "totalprecipitation amount value mm",
+    "totalprecipitation amount value valor valeur wert mm",
     "lon": "lon longitude long lng longitud longitudine stationlongitude geogrlaenge geolaenge "
-    "lange laenge",
-    "lat": "lat latitude latitud latitudine stationlatitude geogrbreite geobreite breite",
+    "lange laenge lons",
+    "lat": "lat latitude latitud latitudine stationlatitude geogrbreite geobreite breite lati lats",
     "elevation": "elevation elev altitude alt height hght hgth altitud quota hohe hoehe "
-    "stationshoehe stationelevation alti",
+    "stationshoehe stationelevation alti elv dailyelev",
     "units": "units unit",
     "variable": "variable variablename parameter parametername element elem datatype param var "
     "variavel parametro parametre measurement measure quantity metric indicator type series",
@@ -40,8 +40,9 @@ _SPELLINGS = {
     "accumulationperiod periodoverwhichrainfallwasmeasured obdaycnt",
     "other": "tmax tmin tavg tmean tobs temp temperature tas tasmax tasmin tx tn tg snow snwd "
     "wind humidity pressure flag flags quality qc remark remarks comment comments note notes "
-    "source weekday doy index",
+    "source weekday doy index hr hour record",
 }
+_ROLES = {name: role for role, names in reversed(_SPELLINGS.items()) for name in names.split()}
 TIME = ("date", "year", "month", "day", "day_of_year")
 _UNIT_NAMES = {
     "0.1mm": r"(0[.,]1|1/10|tenths?)[ _]?(of[ _])?(an?[ _])?(mm|millimet\w+)|tenths",
@@ -92,11 +93,41 @@ def bare(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", heading).casefold())
 
 
+@lru_cache(maxsize=4096)
+def words_of(heading: str) -> tuple[str, ...]:
+    """Without case or accents. "TotalPrecip" is two words, and so is "Q_RR", but "QRR" is one."""
+    spaced = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", heading))
+    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", spaced)).replace("ø", "o")
+    return tuple(re.findall(r"[^\W_]+", plain.casefold()))
+
+
+def role_of(heading: str) -> str:
+    """The first role that a heading could have, if any."""
+    return _ROLES.get(parse_heading(heading)[0], "")
+
+
+def chosen(setting: str | int | None, headings: Sequence[str]) -> list[int]:
+    """The columns that a setting means, by heading or by position from 1."""
+    if isinstance(setting, int) and setting <= len(headings):
+        return [setting - 1]
+    if not (name := str(setting or "")):
+        return []
+    exact = [i for i, heading in enumerate(headings) if heading.casefold() == name.casefold()]
+    return exact or [i for i, heading in enumerate(headings) if bare(heading) == (bare(name) or 0)]
+
+
+def chosen_dates(headings: Sequence[str], columns: Columns) -> list[int]:
+    """The date, or the year, month and day, if `columns` names them and they are all there."""
+    names = columns.date if isinstance(columns.date, tuple) else (columns.date,)
+    found = [chosen(name, headings)[:1] for name in names]
+    return [column for (column,) in found] if all(found) else []
+
+
 def matching(role: str, headings: Sequence[str], columns: Columns | None = None) -> list[int]:
     """The columns that could hold `role`, likeliest first."""
-    if chosen := getattr(columns, role, None):
-        named = [i for i, heading in enumerate(headings) if heading.casefold() == chosen.casefold()]
+    if setting := getattr(columns, role, None):
         # The setting serves readings and station lists alike, and only one may need it.
+        named = chosen(setting[0] if isinstance(setting, tuple) else setting, headings)
         if named or role != "station":
             return named
     # "Gauge (1)" is one gauge's name, not a column of names.
@@ -114,23 +145,20 @@ def find(role: str, table: Table, columns: Columns | None = None) -> int | None:
     names = [table.headings[position].casefold() for position in found]
     if names and names.count(names[0]) > 1:
         raise InputError(
-            f'{table.source}: two columns are headed "{table.headings[found[0]]}". Rename one.'
+            f'{table.source}: two columns are headed "{table.headings[found[0]]}". Rename one, or '
+            f"choose by position with `columns = {{ {role} = {found[0] + 1} }}`."
         )
     return found[0] if found else None
 
 
 def unit_of(table: Table, column: int) -> str | None:
     """The unit in a column's heading, or in a row of units beneath it."""
-    return parse_heading(table.headings[column])[1] or unit_beneath(table, column)
-
-
-def unit_beneath(table: Table, column: int) -> str | None:
-    return unit_named(table.unit(column))
+    return parse_heading(table.headings[column])[1] or unit_named(table.unit(column))
 
 
 def no_column(role: str, table: Table) -> InputError:
     return InputError(
         f"{table.source}: cannot tell which column is the {role}, among "
-        f'{some(filter(None, table.headings))}. Head it "{role}", or name it under [gauges] '
-        f'with `columns = {{ {role} = "..." }}`.'
+        f'{some(x or "(none)" for x in table.headings)}. Head it "{role}", or give its heading or '
+        f'its position under [gauges], with `columns = {{ {role} = "..." }}`.'
     )
