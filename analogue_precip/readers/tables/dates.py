@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +63,7 @@ def _split(word: str) -> tuple[Parts | None, int]:
     return ((match[1], match[2], match[3]) if match else None), minutes
 
 
+@lru_cache(maxsize=4096)
 def looks_like_date(word: str) -> bool:
     parts = _split(word)[0]
     return parts is not None and any(_to_date(parts, order) for order in ("ymd", "dmy", "mdy"))

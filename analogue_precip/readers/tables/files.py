@@ -10,6 +10,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -31,15 +32,15 @@ def read_tables(path: Source, encoding: str | None = None) -> dict[str, Table]:
         return _read_workbook(path)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or locked workbook. Save it as xlsx or CSV.")
-    lines = read_text(path, encoding).split("\n")
+    lines = (text := read_text(path, encoding)).split("\n")
     declared = re.fullmatch(r'"?sep=([^"])"?', lines[0])
     further = lines[HEAD_ROWS :: 1 + len(lines) // HEAD_ROWS]
     delimiter = declared[1] if declared else _delimiter(lines[:HEAD_ROWS] + further)
-    if delimiter == " ":
-        rows = enumerate(map(split_at_spaces, lines), start=1)
-        table = replace(Table.from_rows(str(path), rows), texts=lines)
-    else:
-        table = Table.from_rows(str(path), _text_rows(path, lines, delimiter))
+    rows: Iterable[tuple[int, list[str]]] = _quoted_rows(path, lines, delimiter)
+    if delimiter == " " or '"' not in text:
+        split = split_at_spaces if delimiter == " " else methodcaller("split", delimiter)
+        rows = enumerate(map(split, lines), start=1)
+    table = replace(Table.from_rows(str(path), rows), texts=lines if delimiter == " " else ())
     if not len(table):
         raise InputError(f"{path}: is empty. Export or download it again.")
     return {"": table}
@@ -60,7 +61,8 @@ def _delimiter(lines: list[str]) -> str:
     def agreement(delimiter: str) -> int:
         widths: Counter[int] = Counter()
         for line, weight in zip(lines, weights, strict=True):
-            widths[len(next(_split([line[:100_000]], delimiter), []))] += weight
+            if delimiter in line:
+                widths[len(next(_split([line[:100_000]], delimiter), []))] += weight
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     best = max(_DELIMITERS, key=agreement)
@@ -69,7 +71,7 @@ def _delimiter(lines: list[str]) -> str:
     return best if 2 * agreement(best) >= agreement(" ") and not mixed else " "
 
 
-def _text_rows(path: Source, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _quoted_rows(path: Source, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     line = 1
     try:
         reader = _split((f"{text}\n" for text in lines), delimiter)

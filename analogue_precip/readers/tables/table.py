@@ -67,7 +67,8 @@ class Table:
             flat.extend(map(seen.__getitem__, row))
             lines.append(line)
             counts.append(len(row))
-        cleaned = np.array(list(map(clean, seen)), dtype=object)
+        plain = (text := "".join(seen)).isascii() and text.isprintable()
+        cleaned = np.array(list(map(str.strip if plain else clean, seen)), dtype=object)
         merged, words = pd.factorize(cleaned)
         widths = np.asarray(counts)
         codes = np.zeros((len(widths), widths.max(initial=1)), dtype=np.int32)
@@ -160,8 +161,6 @@ def _hyphenate(left: NDArray[np.object_], right: NDArray[np.object_]) -> NDArray
 
 def clean(word: str) -> str:
     """Drop what cannot be seen, and give accents one spelling."""
-    if word.isascii() and word.isprintable():
-        return word.strip()
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", word)).replace("\xa0", " ").strip()
 
 
