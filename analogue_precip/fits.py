@@ -19,7 +19,7 @@ def find_fit(study: Study, path: Path) -> Fit | None:
             fit = load_fit(candidate)
         except InputError:
             continue
-        if fit.sampler == study.sampler and fitting.is_fit_of(study, fit):
+        if fit.sampler.quick == study.sampler.quick and fitting.is_fit_of(study, fit):
             if candidate != path:
                 swap(path, candidate)
             return fit
@@ -56,22 +56,24 @@ def make_fit(
 
 def warn_unless_of_study(study: Study, fit: Fit, path: Path, *, any_model: bool = False) -> bool:
     """Whether the fit is of the study's data. How long it was sampled does not count."""
-    as_fitted = study.model_copy(update={"model": fit.model, "sampler": fit.sampler})
-    try:
+
+    def is_fit_of(**tables: object) -> bool:
         with warnings.catch_warnings(action="ignore", category=AnalogueWarning):  # `fit` warned
-            same_data = fitting.is_fit_of(as_fitted, fit)
+            return fitting.is_fit_of(study.model_copy(update=tables), fit)
+
+    try:
+        if not any_model and is_fit_of(sampler=fit.sampler):
+            return True
+        same_data = is_fit_of(sampler=fit.sampler, model=fit.model)
     except InputError as error:  # a batch job may have the fit and not its inputs
         _warn(f"{path}: could not be checked against the inputs of {study.path}. {error}")
         return False
-    models = [study.model]
-    if fit.tree.attrs["format_version"] == 1:
-        models.append(study.model.as_in_format_1())
     if not same_data:
         _warn(
             f"{path}: is not the fit of {study.path}, as its gauges, training days or fields "
             "differ. The results are the fit's. Give the study's own fit, or fit again."
         )
-    elif not any_model and fit.model not in models:
+    elif not any_model:
         _warn(
             f"{path}: is not the fit of {study.path}, as its [model] settings differ. The results "
             "are the fit's."
