@@ -85,12 +85,19 @@ def read_table(
 def _read_by_day(table: Table, options: GaugeOptions, is_gauge: IsGauge, name: str) -> Readings:
     dated, stamps = _dates(table, options)
     rows, names = Rows(table, stamps, options), table.headings
-    if (station := headings.find("station", table, options.columns)) is not None:
+    station = headings.find("station", table, options.columns)
+    flags: dict[int, int | None] = {}
+    if station is not None and names[station].lower() == "code" and not options.columns.station:
+        # A gauge's code would come in runs, or share its days with the others.
+        changes = np.count_nonzero(np.diff(table.codes[:, station]))
+        if len(np.unique(stamps)) == len(stamps) and changes >= len(table.cells(station).words):
+            station, flags = None, dict.fromkeys([station])
+    if station is not None:
         rows = replace(rows, ids=station_ids(table, station))
         if (rain := rain_of_export(table)) is not None and not options.columns.precipitation:
             return read_noaa_export(rows, rain)
     rest = [c for c in range(len(names)) if c not in {*dated, station} and not table.is_filler(c)]
-    flags = quality.find(table, (c for c in rest if not is_gauge(names[c])), options)
+    flags |= quality.find(table, (c for c in rest if not is_gauge(names[c])), options)
     rest = [c for c in rest if c not in flags and not _holds_times(table, c)]
     texts = {column for column in rest if _holds_text(rows, column)}
     described = {c for role in _DESCRIBING for c in headings.matching(role, names)}

@@ -47,7 +47,11 @@ def joined_ids(table: Table, usaf: int, wban: int) -> NDArray:
 
 def places_in_header(table: Table, ids: dict[int, str]) -> pd.DataFrame | None:
     """From rows of longitude, latitude and height. `ids` are the gauges by column."""
-    labels = ["", *(next(filter(headings.role_of, row)) for row in table.places)]
+    axes = {"x": "lon", "y": "lat", "z": "elevation"}
+    if any(re.fullmatch(r"(?i)[xy] .*\b(?<![.,])\d{4}.*", " ".join(row)) for row in table.places):
+        return None  # projected
+    known = ([axes.get(cell.lower(), cell) for cell in row] for row in table.places)
+    labels = ["", *(next(filter(headings.role_of, row)) for row in known)]
     if not {"lon", "lat"} <= set(map(headings.role_of, labels)):
         return None
     rows = ((1, [name, *(row[c] for row in table.places)]) for c, name in ids.items())

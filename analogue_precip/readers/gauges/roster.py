@@ -63,7 +63,7 @@ class Roster:
         self.excluded = set(map(self._in_settings, options.exclude))
         self.shifts = self._respelt(options.shift_days)
         self.shifted: set[str] = set()  # the files and agencies among those keys
-        self._lateness: dict[int, dict[str, str]] = {}  # each gauge's agency, by days late
+        self._dated: dict[tuple[str, str, int], list[str]] = {}  # by agency, convention and shift
         self.dry_blanks = self._respelt(options.dry_blanks)
         self.left_out = self._respelt(options.leave_out)
         named = [*self.ids, *self.excluded, *self.shifts, *self.dry_blanks, *self.left_out]
@@ -128,9 +128,9 @@ class Roster:
             if self.wants(name):
                 if shift := self.shifts.get(name, self.shifts[keys[0]] if keys else 0):
                     series = series._replace(stamps=series.stamps + np.timedelta64(shift, "D"))
-                if agency and agency.dated_by:
-                    late = self._lateness.setdefault(shift + (agency.dated_by == "end"), {})
-                    late[name] = agency.short or agency.name
+                if agency and agency.dated_by and name not in self.shifts:
+                    group = agency.short or agency.name, agency.dated_by, shift
+                    self._dated.setdefault(group, []).append(name)
                 kept.append(series._replace(station=name))
         return replace(readings, series=kept)
 
@@ -139,18 +139,16 @@ class Roster:
 
     def flag_mixed_days(self) -> None:
         """Agencies date the same 24 hours differently. A gauge's own shift is its user's affair."""
-        starts, ends = (self._lateness.get(late, {}) for late in (0, 1))
-        ends = {name: x for name, x in ends.items() if self.shifts.get(name, 0) == 0}
-        if not any(self.shifts.get(name, 0) in (0, -1) for name in starts) or not ends:
+        if len({shift + (dated_by == "end") for _, dated_by, shift in self._dated}) < 2:
             return
-        late, early = (list(dict.fromkeys(group.values())) for group in (ends, starts))
-        cure = ", ".join(f'"{x}" = {self.shifts.get(x, 0) - 1}' for x in late)
+        late = {agency: by == "end" for agency, by, _ in self._dated}
+        ways = (f"{x} by the day on which it {'ends' if late[x] else 'starts'}" for x in late)
+        cure = ", ".join(f'"{agency}" = {-ends}' for agency, ends in late.items())
         flag(
             "mixed_days",
-            f"The readings of {some(late)} ({len(ends):,} gauges) are dated by the day on which "
-            f"they end, and those of {some(early)} by the day on which they start, so one storm "
-            f"falls on two days. Under [gauges], `shift_days = {{ {cure} }}` aligns them.",
-            ends,
+            f"These gauges' days are not aligned, so one storm falls on two dates. A reading is "
+            f"dated at {some(ways)}. Under [gauges], `shift_days = {{ {cure} }}` aligns them.",
+            dict.fromkeys(x for group, ids in self._dated.items() if late[group[0]] for x in ids),
         )
 
     def describe(self, names: list[str], list_source: str) -> pd.DataFrame:

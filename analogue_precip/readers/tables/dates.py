@@ -33,7 +33,7 @@ _CLOCK = re.compile(
     r"[t ,_]+(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:t?([01]\d|2[0-4])([0-5]\d)?(?:\d\d)?)?(?:\.0+)?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t:]?([01]\d|2[0-4])([0-5]\d)?(?:\d\d)?)?(?:\.0+)?")
 _PLAIN_DAYS = re.compile(r"(?:\d{8}\n|\d{4}-\d\d-\d\d\n)++", re.ASCII)
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _THREE_PARTS = re.compile(

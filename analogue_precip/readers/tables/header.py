@@ -103,6 +103,9 @@ def _above(raw: Table, start: int, key: int, full: Table, named: int) -> Header:
             lines[at], kinds[at] = row, kind
         if {*kinds.values()} & {*_NAMING[:-1]} and not wide and not 0 <= named < at:
             break
+    if [x for x in kinds.values() if x not in ("text", "units")] == ["numbers"]:
+        ids = [at for at in lines if all(lines[at][c].isdecimal() for c in last)]
+        kinds |= dict.fromkeys(ids, "text")  # with no places beside them, whole numbers are ids
     naming = [at for at in lines if kinds[at] in _NAMING]
     if not naming:
         return Header([min([start, *(x for x in lines if kinds[x] == "faulty")]) - 1], [""] * width)
@@ -122,7 +125,9 @@ def _kind(row: list[str], key: int, values: list[str]) -> str:
     label = role_of(row[key]) or role_of(next(filter(None, row), ""))
     if role_of(row[key]) in TIME and not any(map(looks_like_date, row)):
         return "time"
-    if label in ("lon", "lat", "elevation") and re.search(r"\d", "".join(values)):
+    if (label in ("lon", "lat", "elevation") or row[key].lower() in ("x", "y", "z")) and re.search(
+        r"\d", "".join(values)
+    ):
         return "place"
     if is_units_row(row):
         return "units"

@@ -28,8 +28,9 @@ _SPELLINGS = {
     "dailyprecipitation dailyrainfall precipitationamount rainfallamount totalprecip "
     "totalprecipitation amount value valor valeur wert mm",
     "lon": "lon longitude long lng longitud longitudine stationlongitude geogrlaenge geolaenge "
-    "lange laenge lons",
-    "lat": "lat latitude latitud latitudine stationlatitude geogrbreite geobreite breite lati lats",
+    "lange laenge lons cptx",
+    "lat": "lat latitude latitud latitudine stationlatitude geogrbreite geobreite breite "
+    "lati lats cpty",
     "elevation": "elevation elev altitude alt height hght hgth altitud quota hohe hoehe "
     "stationshoehe stationelevation alti elv dailyelev",
     "units": "units unit",

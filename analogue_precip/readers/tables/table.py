@@ -63,10 +63,12 @@ class Table:
     def from_rows(cls, source: str, rows: Iterable[tuple[int, Sequence[str]]]) -> Self:
         seen: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
         flat, lines, counts = array("i"), array("i"), array("i")
-        for line, row in rows:
-            flat.extend(map(seen.__getitem__, row))
-            lines.append(line)
-            counts.append(len(row))
+        rest = iter(rows)
+        while batch := list(itertools.islice(rest, 64)):
+            numbers, cells = zip(*batch, strict=True)
+            flat.fromlist(list(map(seen.__getitem__, itertools.chain.from_iterable(cells))))
+            lines.extend(numbers)
+            counts.extend(map(len, cells))
         plain = (text := "".join(seen)).isascii() and text.isprintable()
         cleaned = np.array(list(map(str.strip if plain else clean, seen)), dtype=object)
         merged, words = pd.factorize(cleaned)

@@ -57,7 +57,7 @@ def test_voiding_most_of_a_file_is_said(write, head, form):
         read_gauges(write(rows(head, form)))
 
 
-@pytest.mark.parametrize("heading", ["Kvalitet", "rain_flag", "rain_q", "Jakosc"])
+@pytest.mark.parametrize("heading", ["Kvalitet", "rain_flag", "rain_q", "Jakosc", "code"])
 @pytest.mark.parametrize("wide", [False, True])
 def test_unknown_flags_are_named_and_can_be_dropped(write, heading, wide):
     table = RAIN.to_frame().assign(**{heading: np.where(FIFTH, "Y", "G"), "tmax": 20.5})
@@ -144,7 +144,7 @@ def test_agencies_that_date_a_reading_differently(write):
         write(rows("STN,YYYYMMDD,RH", "260,{t:%Y%m%d},{n}"), "knmi/etmgeg.txt"),
         write(rows("STN,YYYYMMDD,RD", "550,{t:%Y%m%d},{n}", late), "knmi/neerslag.txt"),
     ]
-    with pytest.warns(AnalogueWarning, match="KNMI RD .* end, and those of DWD, KNMI RH") as said:
+    with pytest.warns(AnalogueWarning, match=r"DWD by .* starts, .*KNMI RD by .* ends") as said:
         assert read_gauges(files).time[-1] == late.index[-1]
     advised = cure(said[0].message, "shift_days")["shift_days"]
     for shifts in (

@@ -77,6 +77,7 @@ PLACED = {
     "above": "lon,38.1,38.6\nlat,9.5,9.7\nalt,2100,1850\ndate,A1,A2\n" + WIDE,
     "between": "Code,A1,A2\nName,Hill,Dale\nLat,9°30'N,9°42'N\nLon,38.1,38.6\n"
     "Elev,2100,1850\nDate,,\n" + WIDE,
+    "axes": "ID,A1,A2\nX,38.1,38.6\nY,9.5,9.7\nZ,2100,1850\n" + WIDE,
     "spaces": "Stations A1 A2\nLON 38.1 38.6\nLAT 9.5 9.7\nELV 2100 1850\n"
     + WIDE.replace(",", " "),
     "three columns for the date": "ID,,,A1,A2\nLON,,,38.1,38.6\nLAT,,,9.5,9.7\nELV,,,2100,1850\n"
@@ -107,6 +108,7 @@ def test_rows_of_places(write, layout, ids):
     ("text", "warning"),
     [
         (rows("{t:%Y %m %d} {a} {c}.5 -99.9"), "column 4 was read as rain"),
+        ("date,RR,ss\n" + rows("{t:%F},{a},{c}"), '"RR" was read as the rain'),
         ("von,bis,rain\n" + rows("{t:%F},{u:%F},{a}"), "column 1 was read as the date"),
         ("date,rain,tmax\n" + rows("{t:%F},{a},{c}").replace(",22\n", "\n"), "line 3.*ends early"),
         ("date,rain\nEasting,5012\n" + rows("{t:%F},{a}"), "line 2: skipped"),
@@ -117,6 +119,13 @@ def test_rows_of_places(write, layout, ids):
 def test_what_is_assumed_is_said(write, text, warning):
     with pytest.warns(AnalogueWarning, match=warning):
         assert_rain(read_gauges(write(text, "hill.txt")), ["hill"])
+
+
+def test_what_only_looks_like_places(write):
+    assert_rain(read_gauges(write("Gauges,Hill,Dale\nwhen,101,102\n" + WIDE)), ["101", "102"])
+    projected = read_gauges(write("ID,A1,A2\nX,500100,500900\nY,4100,4200\n" + WIDE))
+    assert_rain(projected, ["A1", "A2"])
+    assert projected.lat.isnull().all()
 
 
 def test_a_blank_in_fixed_widths_keeps_its_column(write):
