@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -87,7 +88,7 @@ def write_outputs(
 
 def _attributes(
     models: Mapping[str, Model], options: ProjectionOptions, driver: str
-) -> dict[str, str | float]:
+) -> dict[str, Any]:
     users: dict[str, list[str]] = {}
     for name, model in models.items():
         users.setdefault(model.treatment, []).append(name)
