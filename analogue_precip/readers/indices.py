@@ -17,7 +17,12 @@ from analogue_precip.readers.findings import some
 from analogue_precip.readers.options import Columns, DateOrder
 from analogue_precip.readers.sources import Paths, expand, stem_of
 from analogue_precip.readers.tables.body import below
-from analogue_precip.readers.tables.dates import looks_like_date, month_number, parse_dates
+from analogue_precip.readers.tables.dates import (
+    looks_like_date,
+    month_number,
+    parse_dates,
+    parse_days_of_year,
+)
 from analogue_precip.readers.tables.files import read_tables, table_from_frame
 from analogue_precip.readers.tables.header import find_header
 from analogue_precip.readers.tables.headings import bare, matching
@@ -150,7 +155,7 @@ def _from_table(raw: Table, file_name: str, order: str | None) -> list[_Index]:
     after = raw.keep(raw.lines > table.lines[-1])
     codes = [row[0] for row in after.head()[:1] if not any(row[1:]) and is_number(row[0])]
     year, month, day, date = (matching(x, headings)[:1] for x in ("year", "month", "day", "date"))
-    by_month = {_month(heading): column for column, heading in enumerate(headings)}
+    by_month = {_month(x): c for c, x in reversed([*enumerate(headings)])}  # seasons may follow
     if year and not month and not any(headings[1:]) and len(headings) in (13, 14):
         by_month = {number: number for number in range(1, 13)}
     if year and by_month.keys() >= set(range(1, 13)):
@@ -164,6 +169,14 @@ def _from_table(raw: Table, file_name: str, order: str | None) -> list[_Index]:
     if len(ends) == 2 and not headings[ends[1]]:  # a first and a last day
         start, end = (parse_dates(table.cells(column), order) for column in ends)
         dated, when = ends, periods.coarsest(start + (end - start) // 2)
+    elif (
+        year
+        and not month
+        and date in ([], day)
+        and (counts := day + matching("day_of_year", headings))
+    ):
+        dated = year + counts[:1]
+        when = periods.coarsest(parse_days_of_year(table.joined(*dated)))
     else:
         when = _periods(table.joined(*dated), order)
     seasonal = month and set(table.text(month[0])) <= {"DJF", "MAM", "JJA", "SON"}
@@ -219,6 +232,8 @@ def _periods(cells: Cells, order: str | None) -> NDArray[np.int64]:
             year, month = match[1], match[2] or match[3]
         elif match := re.fullmatch(r"(\d{4})-(\w+)|(\w+)[-/. ](\d{4})", word):
             year, month = match[1] or match[4], match[2] or match[3]
+        elif found and not looks_like_date(word):
+            raise cells.error(word, "is no year or month. Correct it, or delete the row.")
         else:
             return periods.coarsest(parse_dates(cells, order))
         if month and not _month(month):

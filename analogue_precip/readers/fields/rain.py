@@ -87,13 +87,12 @@ def days_of_running_totals(pieces: list[Layout]) -> list[Layout]:
         return pieces
     ends = [_ends(piece) for piece in pieces]
     every = np.unique(np.concatenate(ends))
-    if usual_step(every) < DAY:
-        running = _builds_up(pieces, usual_step(every))
+    longest = max((x.times.lengths.max() for x in pieces if x.times.lengths is not None), default=0)
+    step = usual_step(every)
+    if longest:
+        running = longest > 1.5 * step
     else:
-        running = any(
-            x.times.lengths is not None and x.times.lengths.max() > 1.5 * DAY for x in pieces
-        )
-        running = running or (not (every % DAY).any() and _is_land_at_midnight(first, every))
+        running = _builds_up(pieces) if step < DAY else _is_land_at_midnight(first, every)
     if not running:
         return pieces
     days = []
@@ -101,13 +100,13 @@ def days_of_running_totals(pieces: list[Layout]) -> list[Layout]:
         stated = piece.times.lengths
         if len(at := np.flatnonzero((end % DAY == 0) & (stated is None or stated == DAY))):
             times = piece.times._replace(seconds=end[at] - DAY // 2, lengths=np.full(len(at), DAY))
-            attributes = piece.attributes | {"cell_methods": "time: sum"}
+            attributes = piece.attributes | ({"cell_methods": "time: sum"} if step < DAY else {})
             days.append(replace(piece, steps=at, times=times, attributes=attributes))
     what = f'{first.source}: "{first.variable}" builds up through each day or forecast'
-    if not days or any(x.times.lengths is not None and x.times.lengths.max() > DAY for x in pieces):
+    if not days or longest > DAY:
         raise InputError(f"{what}, as in ERA5-Land. Give daily sums, or the steps at midnight.")
-    if every[-1] % DAY:
-        flag("partial_days", f"{what}. Its last day lacks the midnight after, and was left out.")
+    if lost := len(np.unique((every - 1) // DAY)) - np.sum(every % DAY == 0):
+        flag("partial_days", f"{what}. {lost} day(s) lack the midnight after, and were left out.")
     return days
 
 
@@ -116,10 +115,8 @@ def _ends(piece: Layout) -> NDArray[np.int64]:
     return seconds if lengths is None else seconds + (lengths // 2).astype(np.int64)
 
 
-def _builds_up(pieces: list[Layout], step: int) -> bool:
+def _builds_up(pieces: list[Layout]) -> bool:
     """Whether rain never falls back within a day, however the files part its hours."""
-    if lengths := [x.times.lengths.max() for x in pieces if x.times.lengths is not None]:
-        return bool(max(lengths) > 1.5 * step)
     rises, before, last = 0, 0, np.array(np.nan)
     for piece in sorted(pieces, key=lambda piece: piece.times.seconds[0]):
         noticeable = 1e-5 if piece.units == "m" else 1e-2
@@ -138,12 +135,13 @@ def _builds_up(pieces: list[Layout], step: int) -> bool:
 
 def _is_land_at_midnight(piece: Layout, ends: NDArray[np.int64]) -> bool:
     """Sums that a user made are stamped at midnight too, but at the start of their day."""
-    summed = piece.times.lengths is not None or _daily_statistic(piece)
-    named = re.search("era5.?land", f"{piece.source} {piece.history}", re.IGNORECASE)
-    if summed or not (named or piece.attributes.get("GRIB_stepType") == "accum"):
+    raw = piece.attributes.get("GRIB_stepType") == "accum" or "grib_to_netcdf" in piece.history
+    if not raw or (ends % DAY).any() or _daily_statistic(piece) or "shifttime" in piece.history:
         return False
+    named = re.search("era5.?land", f"{piece.source} {piece.history}", re.IGNORECASE)
     spacing = np.diff(piece.grid.lon)[:1].round(3).tolist()
-    land = named or spacing == [0.1] or str(np.datetime64(int(ends[0]), "s"))[8:10] == "02"
+    from_second = np.datetime64(int(ends[0]), "s").item().day == 2
+    land = named or spacing == [0.1] or (from_second and spacing != [0.25])
     if land or spacing != [0.25]:
         flag(
             "midnight",

@@ -33,7 +33,7 @@ def _is_file(key: str, source: str) -> bool:
     """Whether a name or a glob means this file, or the archive or workbook that holds it."""
     path = f"/{PurePath(source.partition(', sheet ')[0]).as_posix()}/"
     name = PurePath(key).as_posix().lstrip("/")
-    return bool(set(key) & set("./*")) and (f"/{name}/" in path or fnmatchcase(path, f"*/{name}/*"))
+    return f"/{name}/" in path or fnmatchcase(path, f"*/{name}/*")
 
 
 def _unambiguous(labels: Iterable[str], ids: Iterable[str]) -> dict[str, str | None]:
@@ -63,6 +63,8 @@ class Roster:
         self.excluded = set(map(self._in_settings, options.exclude))
         self.shifts = self._respelt(options.shift_days)
         self.shifted: set[str] = set()  # the files and agencies among those keys
+        self._file_keys = [key for key in self.shifts if set(key) & set("./*")]
+        self._bare_keys = {bare(key): key for key in self.shifts}
         self._dated: dict[tuple[str, str, int], list[str]] = {}  # by agency, convention and shift
         self.dry_blanks = self._respelt(options.dry_blanks)
         self.left_out = self._respelt(options.leave_out)
@@ -119,9 +121,9 @@ class Roster:
         if readings.stations is not None:
             self.carry(readings.stations, numbered=readings.numbered)
         kept, agency = [], readings.agency
-        keys = [key for key in self.shifts if _is_file(key, readings.source)]
-        if agency:
-            keys += [key for name in (agency.short, agency.name) for key in self._called(name)]
+        keys = [key for key in self._file_keys if _is_file(key, readings.source)]
+        for name in (agency.short, agency.name) if agency else ():
+            keys += [self._bare_keys[bare(name)]] if name and bare(name) in self._bare_keys else []
         self.shifted.update(keys)
         for series in readings.series:
             name = self._spelling(series.station, numbered=readings.numbered)
@@ -133,9 +135,6 @@ class Roster:
                     self._dated.setdefault(group, []).append(name)
                 kept.append(series._replace(station=name))
         return replace(readings, series=kept)
-
-    def _called(self, agency: str) -> list[str]:
-        return [key for key in self.shifts if agency and bare(key) == bare(agency)]
 
     def flag_mixed_days(self) -> None:
         """Agencies date the same 24 hours differently. A gauge's own shift is its user's affair."""

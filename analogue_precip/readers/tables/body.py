@@ -68,6 +68,7 @@ def _without_notes(body: Table, header: list[list[str]], dated: bool, quiet: boo
     usual = max(sample, key=lambda row: any(map(looks_like_date, row[:30])), default=[])
     figures = [column for column, cell in enumerate(usual) if _is_figure(cell)]
     plain = np.char.isdigit(body.words.astype("U1"))[body.codes[:, figures[:2]]].sum(axis=1) == 2
+    plain &= body.widths > max(figures[:12], default=0)
     for line in header:  # which may be all numbers
         plain &= (body.words[body.codes[:, :2]] != line[:2]).any(axis=1)
     kept, notes = np.ones(len(body), dtype=bool), []

@@ -179,6 +179,6 @@ def _with_time(named: Sequence[str], rows: list[list[str]], key: int) -> list[st
     # "ID" may head the ids to its right, but an unknown heading over dates is worth keeping.
     if role_of(headings[key] or "id") == "station" and not {*map(role_of, headings)} & {*TIME}:
         headings[key] = ""
-    if headings[key] and not by_year:
+    if (headings[key] and not by_year) or (by_year and matching("year", headings)):
         del roles[key]
     return [x if role_of(x) else roles.get(column, x) for column, x in enumerate(headings)][:width]

@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 from analogue_precip.checking.spoilage import warn_of_spoilt_records
+from analogue_precip.readers.findings import Finding
 from analogue_precip.readers.gauges.read import read_gauges
 
 DAYS = pd.date_range("2001-01-01", "2012-12-31")
@@ -99,3 +100,13 @@ def test_a_storm_that_a_neighbour_saw_is_no_typing_error():
     table = network()
     table.loc["2001-02-03", "B"], table.loc["2001-02-04", "C"] = 500, 180
     assert not findings(table)
+
+
+@pytest.mark.parametrize("name", ["germany", "iberia", "susquehanna"])
+def test_real_storms_are_no_typing_errors(shared, name):
+    gauges = read_gauges(shared / f"data/{name}/precip.csv", shared / f"data/{name}/stations.csv")
+    gauges[100, 3] = 900
+    with pytest.warns(Finding) as said:
+        warn_of_spoilt_records(gauges)
+    spikes = [x.message.gauges for x in said if x.message.kind == "spike"]
+    assert spikes == [[gauges.station.values[3]]]

@@ -94,7 +94,9 @@ def by_day(form, step="D", start="2000-12-29"):
     return "".join(form.format(t=t, end=end, x=x) + "\n" for t, end, x in rows)
 
 
-FOOTER = "  -1.50\n Index, from SSTs\n 1981 to 2010 base period\n Made 12/01/2024 by me\n 5N-5S\n"
+FOOTER = (
+    "  -1.50\n Index, from SSTs\n 1981 to 2010 base period\n Made 12/01/2024 by me\n 5N-5S 9W-1W\n"
+)
 SERVED = {
     "PSL": (" 1999 2001\n" + by_year(" -1.50") + FOOTER, "x"),
     "PSL, saved again": ("1999;2001\n" + by_year(";-99,9", ";{}").replace(".", ",") + "-99,9", "x"),
@@ -119,6 +121,11 @@ SERVED = {
         "x STANDARDIZED DATA",
     ),
     "the header again": (f"Year{NAMES}\n" + by_year().replace("2000", f"Year{NAMES}\n2000"), "x"),
+    "seasons after the months": (
+        f"Year{NAMES} DJF\n" + by_year(" -99.9").replace("\n", " 7.00\n"),
+        "x",
+    ),
+    "days of the year": ("Year Day SOI\n" + by_day("{t.year} {t.day_of_year} {x}"), "SOI"),
     "a row a month": (by_month(" {t.year} {t.month:4} {x:7}"), "x"),
     "compact months": (by_month("{t:%Y%m},{x}"), "x"),
     "seasons down": (" SEAS  YR   TOTAL   ANOM\n" + by_month("  {s} {t.year} 26.5 {x}"), "ANOM"),

@@ -134,7 +134,7 @@ def test_totals_since_midnight_however_the_files_part_them(field, save, hours, e
 
 def test_a_last_day_without_its_midnight_is_left_out(field):
     tp, rain = land(field)
-    with pytest.warns(AnalogueWarning, match="lacks the midnight"):
+    with pytest.warns(AnalogueWarning, match="lack the midnight"):
         xr.testing.assert_allclose(read_fields(tp[:-1], "pr").pr, rain[:-1])
 
 

@@ -60,6 +60,8 @@ ONE_GAUGE = {
     "a date that never changes": "CodigoEstacion,FechaInstalacion,Fecha,Valor\n"
     + rows("hill,15/05/1974 00:00,{t:%F} 07:00,{a}"),
     "R's row numbers": '"date" "rain"\n' + rows('"{t.day_of_year}" {t:%F} {a}'),
+    "row numbers like years": ",year,month,day,rain\n"
+    + rows("18{t:%j},{t:%Y,%m,%d},{a}").replace("180", "18"),
     "an id and no header": rows("hill {t:%Y %m %d} {a}"),
 }
 TWO_GAUGES = {
