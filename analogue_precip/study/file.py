@@ -55,7 +55,10 @@ class Study(Section):
         return study
 
     @property
-    def indices(self) -> list[Path] | None:
+    def indices(self) -> list[Path] | xr.DataArray | None:
+        """The files of climate indices or, if settings say how to read them, their series."""
+        if self.atmosphere and (self.atmosphere.index_columns or self.atmosphere.date_order):
+            return self.atmosphere.read_indices()
         return self.atmosphere.indices or None if self.atmosphere else None
 
     @property

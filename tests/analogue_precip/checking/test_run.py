@@ -7,6 +7,7 @@ import xarray as xr
 
 from analogue_precip.checking.run import check
 from analogue_precip.errors import InputError
+from analogue_precip.study.file import read_study
 
 IDS = list("ABCDEFGH")
 DAYS = pd.date_range("2001-01-01", periods=400, name="date")
@@ -145,5 +146,6 @@ def test_indices_are_opened_with_the_study_s_settings(run, rain, places, tmp_pat
     settings = 'date_order = "dmy"\nindex_columns = "nao"\n[period]'
     report = run(rain, places, study.replace("[period]", settings))
     assert report.indices == {"nao": {"first": "2001-01", "last": "2002-01"}}
+    assert read_study(tmp_path / "study.toml").indices["index"].item() == "nao"
     assert flagged(report) == {("indices",)}
     assert "no value for 2001-12-01" in report.findings[0]["message"]
