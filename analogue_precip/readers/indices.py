@@ -226,7 +226,7 @@ def _month(word: str) -> int:
 
 
 def _periods(cells: Cells, order: str | None) -> NDArray[np.int64]:
-    found = []
+    found: list[int] = []
     for word in cells.words:
         if match := _YEAR_AND_MONTH.fullmatch(word):
             year, month = match[1], match[2] or match[3]

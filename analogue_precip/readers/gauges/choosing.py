@@ -35,9 +35,9 @@ def column_of_rain(
         return headed
     if plain is None and (long or (unknown and not any(names[c] for c in unknown))):
         return _only_like_rain(rows, unknown)
-    if plain is None and headed is not None:  # a symbol or "value", beside what is no rain
+    if plain is None and headed in unknown:  # a symbol or "value", beside what is no rain
         others = (rows.amounts(column)[:, 0] for column in unknown if column != headed)
-        plain = headed if any(map(likeness.unlike_rain, others)) else None
+        plain = headed if all(map(likeness.unlike_rain, others)) else None
     skipped = [names[c] for c in unknown if c != plain and not likeness.rank_as_rain(names[c])]
     if plain is not None and skipped and not long:
         flag(

@@ -91,7 +91,7 @@ def _read_by_day(table: Table, options: GaugeOptions, is_gauge: IsGauge, name: s
         # A gauge's code would come in runs, or share its days with the others.
         changes = np.count_nonzero(np.diff(table.codes[:, station]))
         if len(np.unique(stamps)) == len(stamps) and changes >= len(table.cells(station).words):
-            station, flags = None, dict.fromkeys([station])
+            flags[station], station = None, None
     if station is not None:
         rows = replace(rows, ids=station_ids(table, station))
         if (rain := rain_of_export(table)) is not None and not options.columns.precipitation:

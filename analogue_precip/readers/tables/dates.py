@@ -231,7 +231,8 @@ def _settle_order(cells: Cells, parts: list[Parts], order: str | None) -> NDArra
 
 
 def _steps(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
-    return np.diff(np.unique(days)).astype(int)
+    steps = np.diff(np.sort(days)).astype(int)
+    return steps[steps > 0]
 
 
 def _refuse_split_century(cells: Cells, days: NDArray[np.datetime64]) -> None:

@@ -46,10 +46,6 @@ def read_tables(path: Source, encoding: str | None = None) -> dict[str, Table]:
     return {"": table}
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Any:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
 def _delimiter(lines: list[str]) -> str:
     """The separator that cuts the most lines into the same number of cells."""
 
@@ -61,8 +57,8 @@ def _delimiter(lines: list[str]) -> str:
     def agreement(delimiter: str) -> int:
         widths: Counter[int] = Counter()
         for line, weight in zip(lines, weights, strict=True):
-            if delimiter in line:
-                widths[len(next(_split([line[:100_000]], delimiter), []))] += weight
+            bare = re.sub(r'"[^"]*"', "x", line) if '"' in line else line
+            widths[len(bare.split(None if delimiter == " " else delimiter))] += weight
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     best = max(_DELIMITERS, key=agreement)
@@ -74,7 +70,7 @@ def _delimiter(lines: list[str]) -> str:
 def _quoted_rows(path: Source, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     line = 1
     try:
-        reader = _split((f"{text}\n" for text in lines), delimiter)
+        reader = csv.reader((f"{x}\n" for x in lines), delimiter=delimiter, skipinitialspace=True)
         for row in reader:
             if reader.line_num > line and max(cell.count(delimiter) for cell in row) > 1:
                 raise csv.Error("a quotation mark is not closed")
