@@ -14,18 +14,20 @@ from appendix.walks import Values
 
 from analogue_precip.fitting.convergence import summarise
 from analogue_precip.inference import sampling
-from analogue_precip.inference.joint.intensity import IntensityPart
-from analogue_precip.inference.joint.iteration import JointMoves
-from analogue_precip.inference.joint.occurrence import OccurrencePart
-from analogue_precip.inference.joint.relabel import relabel
-
-Part = OccurrencePart | IntensityPart
+from analogue_precip.inference.relabel import relabel
+from analogue_precip.inference.sampling import Part
+from analogue_precip.models.occurrence import occurrence
+from analogue_precip.models.priors import default_priors
 
 WARMUP = 200
 TUNING_SHARE = 0.04
 FEWEST_DRAWS = 8
 # A chain shorter than this many autocorrelation times cannot see its slowest swings.
 TRUSTED_ESS = 50
+
+
+def parameters_of(part: Part) -> list[str]:
+    return list(default_priors(part.design, amounts=part.function is not occurrence))
 
 
 def cpu_seconds(work: Callable[[], Any]) -> float:
@@ -45,7 +47,7 @@ class Chain:
 
     def table(self) -> pd.DataFrame:
         """A column for each scalar, with the mixture's classes in a fixed order."""
-        draws = relabel(self.draws, self.draws) if "scale" in self.draws else self.draws
+        draws = relabel(self.draws, self.draws)
         return pd.DataFrame(
             {
                 f"{name}{list(index) or ''}": draws[name][:, *index]
@@ -95,8 +97,7 @@ def run_package(
 ) -> Chain:
     """Sample until either limit is reached. Call `compile_package` first, to keep that apart."""
     schedule, began = sampling.Schedule(chains=1, warmup=warmup, seed=seed, keep=1), process_time()
-    part = JointMoves(part)
-    start = {"part": sampling.start(part, schedule)}
+    start = {"part": sampling.start("part", part, schedule)}
     *_, warm = start, *sampling.extend({"part": part}, schedule, start, {"part": 0})
     warmed = process_time()
     for traces in sampling.extend({"part": part}, schedule, warm, {"part": draws}):
@@ -126,8 +127,8 @@ def run_appendix(
     """
     # The package integrates the occurrence weights out; they are the appendix's first update.
     start = {"basis_weights": np.zeros((part.design.days, part.design.knots))} | start
-    kind = OccurrenceSampler if isinstance(part, OccurrencePart) else IntensitySampler
-    sampler, names = kind(part.design, part.readings, start, seed), list(part.priors())
+    kind = OccurrenceSampler if part.function is occurrence else IntensitySampler
+    sampler, names = kind(part.design, part.readings, start, seed), parameters_of(part)
 
     def run(share: float) -> tuple[list[Values], float]:
         rows, began = [], process_time()

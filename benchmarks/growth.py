@@ -7,16 +7,15 @@ from pathlib import Path
 from time import process_time
 
 import jax
-import numpy as np
+import jax.numpy as jnp
 from appendix.walks import Values
 from chains import Part
 from problems import synthetic
 
-from analogue_precip.inference import chain, compiling
-from analogue_precip.inference.joint.iteration import JointMoves, untuned
-from analogue_precip.inference.kernels.tuning import Adaptation
+from analogue_precip.inference import compiling, sampling
+from analogue_precip.inference.nuts import BLOCK
 
-TUNING_ITERATIONS = 20
+WARMUP = 20
 
 
 def measure_apart(gauges: int, days: int, seconds: float) -> dict[str, float]:
@@ -51,22 +50,16 @@ def _measure(gauges: int, days: int, seconds: float) -> dict[str, float]:
 def _iteration(part: Part, truth: Values, seconds: float) -> tuple[float, float]:
     """CPU milliseconds of an iteration from the true values, and the megabytes that XLA uses."""
     key = jax.random.key(0)
-    held = set(truth) - {"offset_residual"} - (set() if "label" in truth else {"basis_weights"})
-    state = untuned(part, jax.device_put({name: truth[name] for name in held}))
-    part = JointMoves(part)
-    step = compiling.jit(chain.step).lower(key, part, state, Adaptation()).compile()
-    keys = iter(jax.random.split(key, 100_000))
-
-    def run(adaptation: Adaptation, most: float) -> float:
-        nonlocal state
-        count, began = 0, process_time()
-        while count == 0 or (count < most and process_time() - began < seconds):
-            state, _ = jax.block_until_ready(step(next(keys), part, state, adaptation))
-            count += 1
-        return 1000 * (process_time() - began) / count
-
-    run(Adaptation(measure=True), 1)
-    run(Adaptation(rate=0.5), TUNING_ITERATIONS)
-    memory = step.memory_analysis()
+    state = jax.jit(sampling.begin)(key, part, {}, False)
+    state = state._replace(
+        values={x: jnp.asarray(truth[x], v.dtype) for x, v in state.values.items()}
+    )
+    advance = compiling.jit(sampling.advance).lower(key, part, state, 0, WARMUP).compile()
+    done, began = 0, process_time()
+    while done <= WARMUP or process_time() - began < seconds:
+        state, _ = jax.block_until_ready(advance(jax.random.key(done), part, state, done, WARMUP))
+        done += BLOCK
+        began = process_time() if done == WARMUP else began
+    memory = advance.memory_analysis()
     used = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
-    return run(Adaptation(), np.inf), used / 2**20
+    return 1000 * (process_time() - began) / (done - WARMUP), used / 2**20

@@ -14,8 +14,9 @@ import jax
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from analogue_precip.fitting.designs import drawing_neighbours
 from analogue_precip.fitting.fitted import Fit, load_fit
-from analogue_precip.inference.numerics.spatial_noise import colour, factorise, plan_noise
+from analogue_precip.models.field import Covariance
 from analogue_precip.models.matern import matern
 from analogue_precip.projection.basins import read_basins
 from analogue_precip.projection.grid import BasinGrid, grid_basins
@@ -42,15 +43,19 @@ def noise_errors(fit: Fit, grid: BasinGrid) -> dict[str, dict[str, float]]:
     inside, gauges = grid.sites.inside.to_numpy(), fit.gauges.station.size
     cells = fit.plane.to_km(grid.sites.lon, grid.sites.lat)[inside]
     xy = np.concatenate([fit.plane.to_km(fit.gauges.lon, fit.gauges.lat), cells])
-    plan = plan_noise(xy, leading=gauges)
+    neighbours = drawing_neighbours(xy, gauges)
     probed = np.random.default_rng(0).choice(len(xy), PROBED_CELLS)
     basins = np.pad(grid.overlap.toarray(), [(0, 0), (gauges, 0)])
     weights = np.concatenate([basins, probed[:, None] == np.arange(len(xy))])
 
     def errors(range_km: float, smoothness: float, nugget: float) -> dict[str, float]:
-        factor = factorise(plan, range_km, smoothness, nugget)
-        _, transpose = jax.vjp(lambda white: colour(plan, factor, white), weights)
-        implied = np.asarray(colour(plan, factor, *transpose(weights)))
+        (factor,) = Covariance(
+            neighbours, None, *np.atleast_1d(range_km, smoothness), nugget
+        ).factors()
+        by_site = neighbours.by_site(weights)
+        implied = np.asarray(
+            neighbours.by_day(factor.colour(*jax.vjp(factor.colour, by_site)[1](by_site)))
+        )
         shared = [
             weights @ matern(cdist(xy, some), range_km, smoothness)
             for some in np.array_split(xy, 100)

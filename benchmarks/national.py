@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import analogue_precip as ap
+from analogue_precip.fitting.own_models import DEFAULTS
 from analogue_precip.inference import sampling
 
 WAVES = 200
@@ -34,9 +35,10 @@ def synthetic_rain(gauges: int, days: int) -> xr.DataArray:
 
 def iteration_ms(gauges: int, days: int) -> float:
     """Of both parts, after a quick fit's warm-up."""
-    parts = sampling.parts_of(ap.designs(synthetic_rain(gauges, days)))
+    designs = ap.designs(synthetic_rain(gauges, days))
+    parts = {name: sampling.Part.of(DEFAULTS[name], *given) for name, given in designs.items()}
     schedule = sampling.Schedule(1, ap.SamplerSettings(quick=True).warmup, seed=0, keep=1)
-    traces = {name: sampling.start(part, schedule) for name, part in parts.items()}
+    traces = {name: sampling.start(name, part, schedule) for name, part in parts.items()}
     *_, traces = sampling.extend(parts, schedule, traces, dict.fromkeys(parts, 0))
     began, draws = process_time(), 10
     list(sampling.extend(parts, schedule, traces, dict.fromkeys(parts, draws)))

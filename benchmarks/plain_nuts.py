@@ -13,16 +13,13 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from appendix.walks import Values
-from chains import FEWEST_DRAWS, Chain, Part
+from chains import FEWEST_DRAWS, Chain, Part, parameters_of
 from numpyro import handlers
 from numpyro.infer import NUTS, init_to_value
 
-from analogue_precip.inference.joint.occurrence import OccurrencePart
 from analogue_precip.models.design import Design, Readings
-from analogue_precip.models.intensity import class_log_odds, correlations, day_variance_prior
-from analogue_precip.models.mean import field_mean, sample_effects
+from analogue_precip.models.intensity import intensity
 from analogue_precip.models.occurrence import occurrence
-from analogue_precip.models.priors import intensity_priors, sample_each
 
 
 def _flat(name: str, support: dist.constraints.Constraint, *shape: int) -> jax.Array:
@@ -37,16 +34,20 @@ def occurrence_model(design: Design, readings: Readings) -> None:
 
 
 def intensity_model(design: Design, readings: Readings) -> None:
-    values = sample_each(intensity_priors(design))
-    values |= sample_effects(design, values)
+    ones = jnp.ones(design.days)
+    daily = {"field": readings.middle, "label": 0 * ones.astype(int), "day_variance": ones}
+    with handlers.block(hide=[*daily, "day"]), handlers.trace() as sites:
+        handlers.substitute(intensity, daily)(design)
+    terms, mean = sites["field"]["infer"]["terms"], sites["field"]["fn"].loc
+    half = terms.values["degrees_of_freedom"] / 2
     dry = np.nonzero(np.isinf(np.asarray(readings.lower)))
     field = readings.lower.at[dry].set(_flat("dry", dist.constraints.real, len(dry[0])))
     variance = _flat("day_variance", dist.constraints.positive, design.days)[:, None]
-    standard = (field - field_mean(design, values)) / jnp.sqrt(variance)
-    process = dist.MultivariateNormal(0.0, correlations(design, values))
+    standard = (field - mean) / jnp.sqrt(variance)
+    process = dist.MultivariateNormal(0.0, terms.covariance.matrices())
     by_class = (
-        class_log_odds(design.class_covariates, values)
-        + day_variance_prior(values, jnp.arange(design.classes)).log_prob(variance)
+        terms.class_log_odds()
+        + dist.InverseGamma(half, half * terms.values["scale"]).log_prob(variance)
         + process.log_prob(jnp.repeat(standard[:, None], design.classes, axis=1))
         - field.shape[1] * jnp.log(variance) / 2
     )
@@ -55,14 +56,14 @@ def intensity_model(design: Design, readings: Readings) -> None:
 
 def run_nuts(part: Part, start: Values, seconds: float, warmup: int) -> Chain:
     """Adapt from the posterior draw `start`, then sample for the given CPU time."""
-    model = occurrence_model if isinstance(part, OccurrencePart) else intensity_model
+    model = occurrence_model if part.function is occurrence else intensity_model
     field = np.asarray(start["field"])
     start = start | {"size": np.abs(field), "dry": field[np.isinf(part.readings.lower)]}
     kernel = NUTS(
         partial(model, part.design, part.readings), init_strategy=init_to_value(values=start)
     )
     state = kernel.init(jax.random.key(0), warmup, None, (), {})
-    constrain, names = kernel.postprocess_fn((), {}), list(part.priors())
+    constrain, names = kernel.postprocess_fn((), {}), parameters_of(part)
 
     @jax.jit
     def step(state: tuple) -> tuple[tuple, Values]:

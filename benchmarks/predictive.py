@@ -34,7 +34,7 @@ def measure(problem: Problem, draws: int) -> dict[str, float]:
 
     def numpy() -> None:
         forcing = make_forcing(fit, training.days)
-        setting = problem.setting(forcing.drivers.of_class, forcing.links)
+        setting = problem.setting(forcing.predictors.of_class, forcing.links)
         rain = np.empty((draws, *training.gauges.shape), np.float32)
         for draw in range(draws):
             states = {part: state_values(fit.states, part, draw) for part in PARTS}
@@ -49,7 +49,7 @@ def measure(problem: Problem, draws: int) -> dict[str, float]:
         return peak / 2**20
 
     first, second = (cpu_seconds(lambda: package(1)) for _ in range(2))
-    floors = _floors(*training.gauges.shape, len(training.knots))
+    floors = _floors(*training.gauges.shape, fit.states.sizes["knot"])
     work = {"package": lambda: package(draws), "numpy": numpy} | {
         name: lambda floor=floor: [floor() for _ in range(draws)] for name, floor in floors.items()
     }

@@ -13,10 +13,9 @@ from generative import Parts, Setting, draw_training_days, rain_of
 from scipy.signal import lfilter
 
 import analogue_precip as ap
+from analogue_precip.fitting.own_models import DEFAULTS
 from analogue_precip.fitting.training import Training, usable_gauges
-from analogue_precip.inference.joint.intensity import IntensityPart
-from analogue_precip.inference.joint.occurrence import OccurrencePart
-from analogue_precip.inference.sampling import parts_of
+from analogue_precip.inference.sampling import Part
 from analogue_precip.models.analogues import Links
 
 PAPER = ap.ModelSettings(preset="paper")
@@ -49,19 +48,19 @@ class Problem:
     truth: Parts | None = None
 
     @cached_property
-    def parts(self) -> dict[str, OccurrencePart | IntensityPart]:
-        return {name: moves.part for name, moves in parts_of(self.training.designs).items()}
+    def parts(self) -> dict[str, Part]:
+        return self.training.parts(tuple(DEFAULTS.values()))
 
     def setting(self, class_covariates: np.ndarray, links: Links) -> Setting:
         network = self.training.network
-        basis = network.basis(network.xy, self.training.knots)
+        basis = network.basis(network.xy, network.place_knots(self.training.model.knots))
         weights = AnalogueWeights(links, len(self.training.days))
         return Setting(network.distance, basis, np.asarray(class_covariates), weights)
 
     def redrawn(self, seed: int, *, basis_from_prior: bool = False) -> Self:
         """New synthetic rain at the same gauges, under the same atmosphere."""
         training, rng = self.training, np.random.default_rng(seed)
-        covariates = np.column_stack(list(training.drivers.of_class.values()))
+        covariates = training.predictors.of_class
         parameters = true_parameters(training.model.classes, covariates.shape[1])
         if basis_from_prior:
             shape, scale = training.model.priors.variance

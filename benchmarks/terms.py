@@ -1,7 +1,7 @@
 """What each term of the default model earns, on training years alone.
 
 Each variant is a short fit to the first days of 16 gauges of each study, so that all share their
-compiled code. It then forecasts those days, whose guesses of rain come from other blocks of years.
+compiled code. It then forecasts those days, whose predicted rain comes from other blocks of years.
 A variant is a list of [model] keys in TOML, such as 'season=false, nugget=false'.
 """
 

@@ -3,11 +3,19 @@
 import ctypes
 import os
 import platform
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import jax
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+TRACING = threading.RLock()  # NumPyro keeps its handlers in one stack for all threads
+
+_FOLDER, _CACHE_BYTES, _CACHE_LOCK = "jax_compilation_cache_dir", 1e9, threading.Lock()
+_CACHE_USERS: list[dict] = []  # for each, the settings to restore
 
 # XLA hands both products and sums to a CPU library, whose double-precision sums are slow.
 _CPU_OPTIONS = {
@@ -16,6 +24,7 @@ _CPU_OPTIONS = {
     # The chains have the cores already, and handing half a small loop to another thread is dear.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_copy_insertion_use_region_analysis": True,  # or a sweep copies its field at each gauge
+    "xla_backend_optimization_level": 1,  # compiles a quarter sooner, and runs as fast
 }
 # The older emitters take half as long, and their code runs about a fifth slower.
 _HASTY_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
@@ -31,10 +40,11 @@ def _known(*options: tuple[str, object]) -> dict:
     return dict(options)
 
 
-def jit(function: Callable, *, hasty: bool = False) -> jax.stages.Wrapped:
+@cache
+def jit(function: Callable, *, hasty: bool = False, static: int | tuple = ()) -> Callable:
     """`hasty` suits a program that takes longer to compile than to run."""
     options = _known(*_CPU_OPTIONS.items()) | (_known(*_HASTY_OPTIONS.items()) if hasty else {})
-    return jax.jit(function, compiler_options=options)
+    return jax.jit(function, static_argnums=static, compiler_options=options)
 
 
 def release_memory() -> None:
@@ -43,9 +53,42 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def cache_compiled_code() -> None:
-    """Use the user's cache folder, unless JAX has been given another."""
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        jax.config.update("jax_compilation_cache_dir", str(home / "analogue-precip"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+def prune(folder: Path, limit: float = _CACHE_BYTES) -> None:
+    """Delete the programs that were used longest ago."""
+    with suppress(OSError):  # another process is pruning too
+        for file in sorted(folder.glob("*-cache"), key=lambda x: -x.stat().st_atime):
+            if (limit := limit - file.stat().st_size) < 0:
+                file.unlink()
+
+
+@cache
+def _pruned(folder: Path) -> str:
+    prune(folder)
+    return str(folder)
+
+
+def _configure(settings: dict) -> None:
+    for name, value in settings.items():
+        jax.config.update(name, value)
+    reset_cache()
+
+
+@contextmanager
+def cached() -> Iterator[None]:
+    """Keep what compiles meanwhile in our own cache, unless the user has given JAX one."""
+    with _CACHE_LOCK:
+        if ours := bool(_CACHE_USERS) or getattr(jax.config, _FOLDER) is None:
+            home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+            settings = {
+                _FOLDER: _pruned(home / "analogue-precip"),
+                "jax_persistent_cache_min_compile_time_secs": 0.1,
+            }
+            _CACHE_USERS.append({name: getattr(jax.config, name) for name in settings})
+            if len(_CACHE_USERS) == 1:
+                _configure(settings)
+    try:
+        yield
+    finally:
+        with _CACHE_LOCK:
+            if ours and (before := _CACHE_USERS.pop()) and not _CACHE_USERS:
+                _configure(before)

@@ -1,7 +1,6 @@
 """How global parameters become one real vector."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
@@ -16,7 +15,8 @@ from numpyro.distributions.transforms import (
     Transform,
 )
 
-from analogue_precip.inference.kernels.tuning import Vector
+from analogue_precip.inference.nuts import Vector
+from analogue_precip.inference.target import Run, Target
 from analogue_precip.models.design import Design, Values
 
 _KNEE = 0.02
@@ -25,7 +25,7 @@ _KNEE = 0.02
 def _log_with_knee(design: Design, bounds: Iterable) -> Transform:
     """The logarithm up to a knee near the upper bound, sharper the more data there are."""
     low, high = bounds
-    sharpness = max((design.days * len(design.distance)) ** 0.5 / 40, 1.0)
+    sharpness = max((design.days * design.sites) ** 0.5 / 40, 1.0)
     return ComposeTransform(
         [
             AffineTransform(0.0, sharpness),
@@ -50,43 +50,40 @@ def _line_with_knee() -> Transform:
 
 def _straightening_maps(design: Design) -> dict[str, Transform]:
     """The correlation's parameters trade off along a narrow ridge, which logits would bend."""
-    if design.conditional is not None and design.priors.smoothness is None:
+    if design.priors.smoothness is None:
         # Neighbours fix the variogram's height and slope, and so a line in the nugget and 1 / ν.
         inverse = ComposeTransform([SoftplusTransform(), PowerTransform(-1.0)])
         return {"nugget": _line_with_knee(), "smoothness": inverse}
-    if design.conditional is not None or design.priors.smoothness is None:
+    if not design.neighbours.head:
         return {"nugget": _root()}
-    return {
-        "range_km": _log_with_knee(design, design.range_bounds),
-        "smoothness": _log_with_knee(design, design.priors.smoothness),
-        "nugget": _root(),
-    }
+    maps = {"nugget": _root(), "smoothness": _log_with_knee(design, design.priors.smoothness)}
+    if design.priors.range_is_bounded:
+        maps["range_km"] = _log_with_knee(design, design.range_bounds)
+    return maps
 
 
 class Unconstrained:
-    """Some global parameters as one real vector, in the order in which NUTS holds them."""
+    """Those of some sites that are latent, as one real vector."""
 
-    def __init__(self, part: Any, names: Iterable[str], values: Values) -> None:
-        priors = part.priors()
-        self.priors = {name: priors[name] for name in names if name in priors}
-        special = _straightening_maps(part.design)
-        self.maps = {
-            name: special.get(name) or biject_to(prior.support)
-            for name, prior in self.priors.items()
-        }
-        self.by_name = {name: onto.inv(values[name]) for name, onto in self.maps.items()}
-        self.position, self.unravel = ravel_pytree(self.by_name)
+    def __init__(self, target: Target, names: Iterable[str], values: Values) -> None:
+        self.target, self.values, run = target, values, target.run(values)
+        maps = _straightening_maps(run.terms.design)
+        self._maps = {name: x for name, x in maps.items() if name not in run.terms.own_priors}
+        self.names = [name for name in names if name in run.latent]
+        real = {name: self._map(run.sites[name]).inv(run[name]) for name in self.names}
+        self.position, self.unravel = ravel_pytree(real)
 
-    def constrain(self, position: Vector) -> Values:
-        return {name: self.maps[name](real) for name, real in self.unravel(position).items()}
+    def _map(self, site: dict) -> Transform:
+        return self._maps.get(site["name"]) or biject_to(site["fn"].support)
 
-    def log_prior(self, values: Values) -> Array:
-        terms = (prior.log_prob(values[name]) for name, prior in self.priors.items())
-        return sum(terms, jnp.zeros(()))
+    def at(self, position: Vector) -> tuple[Run, Array]:
+        """The model there, and the log Jacobian. A support may depend on an earlier site."""
+        real, log_jacobians = self.unravel(position), []
 
-    def log_jacobian(self, position: Vector) -> Array:
-        terms = (
-            self.maps[name].log_abs_det_jacobian(real, self.maps[name](real))
-            for name, real in self.unravel(position).items()
-        )
-        return sum(map(jnp.sum, terms), jnp.zeros(()))
+        def constrain(site: dict) -> Array:
+            onto, own = self._map(site), real[site["name"]]
+            log_jacobians.append(jnp.sum(onto.log_abs_det_jacobian(own, value := onto(own))))
+            return value
+
+        run = self.target.run(self.values | dict.fromkeys(real, constrain))
+        return run, sum(log_jacobians, jnp.zeros(()))

@@ -1,117 +1,142 @@
-"""The sampler: Gibbs kernels for what has a value each day, and gradient moves for the rest."""
+"""The sampler: NUTS for the global parameters, and Gibbs steps for what has a value each day."""
 
+import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-import numpyro
 from jaxtyping import Array
 from numpyro import handlers
-from numpyro.distributions import Distribution
-from numpyro.infer import NUTS, HMCGibbs, init_to_median
-from numpyro.infer.util import constrain_fn
+from numpyro.distributions import biject_to
+from numpyro.infer import HMCGibbs, init_to_median
+from numpyro.infer.hmc import HMCState
 
-from analogue_precip.inference.inspection import check_nothing_follows, is_latent, view_of
-from analogue_precip.inference.kernels.tuning import Adaptation, Tuning
-from analogue_precip.inference.views import Model, View, run
+from analogue_precip.inference import compiling, nuts
+from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
+from analogue_precip.inference.coordinates import Unconstrained
+from analogue_precip.inference.nuts import Adaptation, Transitions, Tuning
+from analogue_precip.inference.paper.moves import PaperMoves
+from analogue_precip.inference.target import DAILY, Model, Run, Target, without
+from analogue_precip.models import full_precision
+from analogue_precip.models.autoregressive.family import Autoregressive
 from analogue_precip.models.design import Design, Readings, Values
+from analogue_precip.models.paper.family import Paper
 
-_PLACE = "place_"
-_DAILY = ("field", "label", "day_variance", "day_offset", "basis_weights", "wet")
 _DAY_BY_GAUGE = ("field", "wet")
-_ACCEPTANCE, _TREE_DEPTH, _DENSE_MASS = 0.9, 6, 80
-
-
-class State(NamedTuple):
-    """One chain under the faster moves."""
-
-    values: Values
-    tunings: dict[str, Tuning]
-
-
-class Moved(NamedTuple):
-    state: State
-    diagnostics: Values
-    view: View | None = None  # None: the moves have redrawn the daily sites themselves
-    daily: Values | None = None
+_OF_MASS = {"dense_mass", "inverse_mass_matrix", "adapt_mass_matrix", "regularize_mass_matrix"}
+_DISPERSION = 0.3  # of starting values: on the log or logit scale, or of a coefficient
 
 
 class Moves(Protocol):
-    """One part of our own model, with moves that claim all that NUTS would take."""
+    """A family's kernels."""
 
-    @property
-    def design(self) -> Design: ...
+    def __init__(self, target: Target, plan: Any) -> None: ...
 
-    @property
-    def readings(self) -> Readings: ...
+    @staticmethod
+    def prepare(design: Design, readings: Readings, amounts: bool) -> tuple[Any, dict]:
+        """On the host: what the readings alone decide, and rough values to start from."""
 
-    @property
-    def model(self) -> Callable: ...
+    def sizes(self, values: Values) -> dict[str, int]:
+        """Of each block that NUTS moves."""
 
-    def priors(self) -> dict[str, Distribution]: ...
+    def start(self, key: Array, values: Values) -> tuple[Values, Values]:
+        """With the daily sites too, and the auxiliary variables that stand for them."""
 
-    def move(self, key: Array, state: State, adaptation: Adaptation) -> Moved: ...
-
-
-def with_place(values: Values, place: Values) -> Values:
-    return values | {_PLACE + name: held for name, held in place.items()}
-
-
-def without_place(values: Values) -> Values:
-    return {name: x for name, x in values.items() if not name.startswith(_PLACE)}
+    def step(
+        self, key: Array, values: Values, auxiliary: Values, nuts: Transitions
+    ) -> tuple[Values, Values]: ...
 
 
-def place_of(values: Values) -> tuple[Values, Values]:
-    """The values that belong to no day, and the view's place."""
-    place = {name.removeprefix(_PLACE): x for name, x in values.items() if name.startswith(_PLACE)}
-    lasting = {k: x for k, x in without_place(values).items() if k not in _DAILY}
-    return lasting, place
+_MOVES: dict[type, type[Moves]] = {Autoregressive: AutoregressiveMoves, Paper: PaperMoves}
+
+
+class Plan(NamedTuple):
+    """What is worked out once for a chain."""
+
+    memos: dict[str, Any]
+    of_moves: Any
+    rough: dict[str, Any]
+
+
+class State(NamedTuple):
+    values: Values  # of every latent site
+    auxiliary: Values
+    tunings: dict[str, Tuning]
 
 
 class GibbsState(NamedTuple):
-    z: Values  # every site's value
+    chain: State
+    plan: Plan
+    iteration: Array
+    warmup: Array
     rng_key: Array
-    diverging: Array
-    place: Values | None = None
-    hmc_state: Any = None
-    tunings: dict[str, Tuning] | None = None
-    adaptation: Adaptation | None = None
-    diagnostics: Values | None = None
+    transitions: dict[str, HMCState]
+
+    @property
+    def z(self) -> Values:
+        return self.chain.values
+
+    @property
+    def hmc_state(self) -> HMCState:
+        return self.transitions["field"]
+
+    @property
+    def diverging(self) -> Array:
+        return reduce(jnp.logical_or, (state.diverging for state in self.transitions.values()))
 
 
-def _shown(model: Model, hidden: Values) -> dict[str, dict]:
-    """Run the model so that a handler outside meets only the sites that NUTS sees."""
-
-    def hide(site: dict) -> bool:
-        return site["name"] in (*hidden, "readings") or site["type"] == "deterministic"
-
-    with handlers.block(hide_fn=hide), handlers.trace() as sites:
-        handlers.substitute(model, hidden)()
-    return sites
+def _called_with(model: Callable, *arguments: Any) -> tuple:
+    run = Target.of(partial(model, *arguments), {}).plain
+    memos = {name: run.memos[name] for name in run.memos.keys() & {"lagged"}}
+    return memos, run.terms.design, run.terms.readings, run.terms.amounts
 
 
-def _as_nuts_sees(model: Callable, *args: Any, _held: tuple, **kwargs: Any) -> None:
-    """The model with its daily sites replaced by their density in the view's coordinates."""
-    (place, daily), bound = _held, partial(model, *args, **kwargs)
-    sites = _shown(bound, daily)
-    values = {name: site["value"] for name, site in sites.items() if is_latent(site)}
-    values = {name: value for name, value in values.items() if name not in daily}
-    numpyro.factor("daily_sites", view_of(bound, sites).release(values, place)[0])
+def plan_for(model: Callable, *arguments: Any) -> Plan:
+    with jax.core.eval_context():  # on the host, even where MCMC traces `init`
+        called = compiling.jit(_called_with, hasty=True, static=0)
+        memos, design, readings, amounts = called(model, *arguments)
+        return Plan(memos, *_MOVES[type(design.family)].prepare(design, readings, bool(amounts)))
+
+
+def _moves(model: Model, plan: Plan) -> tuple[Target, Moves]:
+    target = Target.of(model, plan.memos)
+    return target, _MOVES[type(target.plain.terms.design.family)](target, plan.of_moves)
+
+
+def _rough_value(rough: dict, site: dict) -> Array:
+    """Well inside any bounds."""
+    value = jnp.broadcast_to(jnp.asarray(rough.get(site["name"], 0), float), site["fn"].shape())
+    support = getattr(site["fn"].support, "base_constraint", site["fn"].support)
+    if not hasattr(support, "upper_bound"):
+        return value
+    margin = (support.upper_bound - support.lower_bound) / 50
+    return value.clip(support.lower_bound + margin, support.upper_bound - margin)
 
 
 class FieldGibbs(HMCGibbs):
-    """See `hmc_gibbs`. With `moves`, those take the place of NUTS."""
+    """See `hmc_gibbs`. Its blocks overlap and change coordinates, so it orders them itself."""
 
     def __init__(
-        self, model: Callable, *, keep_field: bool = False, moves: Moves | None = None, **nuts: Any
+        self,
+        model: Callable,
+        *,
+        keep_field: bool = False,
+        target_accept_prob: float = 0.85,
+        max_tree_depth: Any = 4,
+        step_size: float = 0.5,
+        adapt_step_size: bool = True,
+        init_strategy: Callable = init_to_median,
+        **options: Any,
     ) -> None:
-        defaults = {"target_accept_prob": _ACCEPTANCE, "max_tree_depth": _TREE_DEPTH}
-        self._options = defaults | {"init_strategy": init_to_median} | nuts
-        inner = NUTS(partial(_as_nuts_sees, model), **self._options)
-        super().__init__(inner, self._redraw, ["field"])
-        self._whole_model, self._keep_field, self._moves = model, keep_field, moves
+        for name in _OF_MASS & options.keys():
+            warnings.warn(f"`{name}` is unused: the mass is the measured Hessian.", stacklevel=3)
+        inner = nuts.inner_kernel(max_tree_depth, **without(options, *_OF_MASS))
+        super().__init__(inner, self._step, ["field"])
+        self._whole_model, self._keep_field, self._strategy = model, keep_field, init_strategy
+        self._acceptance = target_accept_prob if adapt_step_size else None
+        self._blank = partial(Tuning.blank, step=step_size)
 
     @property
     def model(self) -> Callable:
@@ -125,89 +150,79 @@ class FieldGibbs(HMCGibbs):
     def get_diagnostics_str(self, state: Any) -> str:
         return self.inner_kernel.get_diagnostics_str(state.hmc_state)
 
-    @staticmethod
-    def _redraw(key: Array, view: View, values: Values, daily: Values) -> tuple[Values, Values]:
-        """The Gibbs step. Gives every site's value before it, and the place after."""
-        return values | view.as_sites(daily), view.redraw(key, values, daily)
+    @full_precision()
+    def start(self, key: Array, model: Model, plan: Plan, apart: Any, given: Values) -> State:
+        """Chains start `apart` so that R-hat can tell whether they forget their start.
+
+        `given` are unconstrained values. The `init_strategy` serves the user's sites and priors.
+        """
+        (target, moves), keys = _moves(model, plan), jax.random.split(key, 3)
+        theirs = (*target.foreign, *target.plain.terms.own_priors)
+        names = [x for x in target.plain.latent if x not in DAILY or x in plan.rough]
+
+        def first(site: dict) -> Array:
+            if site["name"] in given:
+                return biject_to(site["fn"].support)(given[site["name"]])
+            if site["name"] not in theirs:
+                return _rough_value(plan.rough, site)
+            site["kwargs"]["rng_key"] = jax.random.fold_in(keys[0], names.index(site["name"]))
+            return self._strategy(site)
+
+        run = target.run(dict.fromkeys(names, first))
+        values = {name: run[name] for name in names}
+        space = Unconstrained(target, run.parameters.keys() - {*given, "lasting_modes"}, values)
+        shift = apart * _DISPERSION * jax.random.normal(keys[1], space.position.shape)
+        moved = space.at(space.position + shift)[0]
+        values, auxiliary = moves.start(keys[2], {name: moved[name] for name in names})
+        tunings = {name: self._blank(size) for name, size in moves.sizes(values).items()}
+        return State(jax.tree.map(lambda x: x.astype(x.dtype), values), auxiliary, tunings)
 
     def init(
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any
     ) -> Any:
         if rng_key.ndim > (rng_key.dtype == jnp.uint32):
             raise ValueError("hmc_gibbs runs chains side by side with `chain_method=jax.vmap`.")
-        keys, kwargs = jax.random.split(rng_key, 4), model_kwargs or {}
-        model = partial(self._whole_model, *model_args, **kwargs)
-        values = _prototype(model)
-        view = view_of(model, run(model, values))
-        check_nothing_follows(model, values, view)
-        daily = {name: values.pop(name) for name in view.sites}
-        self._gibbs_sites, place = view.sites, view.start(keys[0], values)
-        # Where the parameters are few, they are worth a dense mass matrix.
-        small = [name for name, x in values.items() if x.size < _DENSE_MASS and name not in _DAILY]
-        options = {"dense_mass": [tuple(small)]} | self._options
-        self.inner_kernel = NUTS(partial(_as_nuts_sees, self._whole_model), **options)
-        kwargs = kwargs | {"_held": (place, daily)}
-        hmc = self.inner_kernel.init(keys[1], num_warmup, init_params, model_args, kwargs)
-        shapes = jax.eval_shape(lambda: view.as_sites(view.release(values, place)[1]))
-        z = values | {name: daily[name].astype(shape.dtype) for name, shape in shapes.items()}
-        return GibbsState(z, keys[2], jnp.zeros((), bool), place, hmc)
+        model = partial(self._whole_model, *model_args, **(model_kwargs or {}))
+
+        @jax.jit
+        def begin(key: Array, plan: Plan, given: Values) -> GibbsState:
+            key, start_key = jax.random.split(key)
+            chain = self.start(start_key, model, plan, True, given)
+            run = Run.of(model, chain.values, plan.memos)  # has any site that a family sums out
+            chain = chain._replace(values={name: run[name] for name in run.latent})
+            blank = partial(nuts.blank_state, self.inner_kernel, key)
+            transitions = {name: blank(x.curvature[0]) for name, x in chain.tunings.items()}
+            return GibbsState(chain, plan, jnp.int64(0), jnp.int64(num_warmup), key, transitions)
+
+        return begin(rng_key, plan_for(model), init_params or {})
+
+    @full_precision()
+    def _step(self, model: Model, state: GibbsState) -> GibbsState:
+        (key, step_key), (values, auxiliary, tunings) = jax.random.split(state.rng_key), state.chain
+        adaptation = Adaptation.at(state.iteration, state.warmup)
+        turns = Transitions(self.inner_kernel, self._acceptance, adaptation, tunings)
+        moved, auxiliary = _moves(model, state.plan)[1].step(step_key, values, auxiliary, turns)
+        chain = State({name: moved[name] for name in values}, auxiliary, turns.tunings)
+        return GibbsState(chain, state.plan, state.iteration + 1, state.warmup, key, turns.states)
 
     def sample(self, state: Any, model_args: Any, model_kwargs: Any) -> Any:
-        key, move_key, gibbs_key = jax.random.split(state.rng_key, 3)
-        if self._moves is None:
-            state, view, values, daily = self._nuts_step(state, model_args, model_kwargs or {})
-        else:
-            chain = State(with_place(state.z, state.place), state.tunings)
-            (values, tunings), diagnostics, view, daily = self._moves.move(
-                move_key, chain, state.adaptation
-            )
-            state = state._replace(tunings=tunings, diagnostics=diagnostics)
-        z, place = (values, {}) if view is None else self._redraw(gibbs_key, view, values, daily)
-        return state._replace(z=z, place=place, rng_key=key)
-
-    def _nuts_step(self, state: GibbsState, args: Any, kwargs: dict) -> tuple[Any, ...]:
-        model = partial(self._whole_model, *args, **kwargs)
-        view = view_of(model, run(model, state.z))
-        held = kwargs | {"_held": (state.place, {name: state.z[name] for name in view.sites})}
-        hmc = self.inner_kernel.refresh(state.hmc_state, args, held)
-        hmc = self.inner_kernel.sample(hmc, args, held)
-        values = constrain_fn(self.inner_kernel.model, args, held, hmc.z)
-        assert state.place is not None
-        daily = view.release(values, state.place)[1]
-        return state._replace(hmc_state=hmc, diverging=hmc.diverging), view, values, daily
+        return self._step(partial(self._whole_model, *model_args, **(model_kwargs or {})), state)
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable:
         model = partial(self._whole_model, *model_args, **(model_kwargs or {}))
 
         def collected(z: Values) -> Values:
-            return {
-                name: site["value"]
-                for name, site in run(model, z).items()
-                if (is_latent(site) or site["type"] == "deterministic")
-                and (self._keep_field or name not in _DAY_BY_GAUGE)
-            }
+            run = Run.of(model, z, {})
+            names = run.latent + run.deterministic
+            return {x: run[x] for x in names if self._keep_field or x not in _DAY_BY_GAUGE}
 
         return collected
 
 
-def _prototype(model: Model) -> Values:
-    """Values of the right shapes and supports, found without drawing a field."""
-
-    def shapes() -> Values:
-        sites = run(model, {})
-        return {name: site["value"] for name, site in sites.items() if is_latent(site)}
-
-    return {
-        name: jnp.ones_like(shape) / 2 if shape.dtype.kind == "f" else jnp.zeros_like(shape)
-        for name, shape in jax.eval_shape(shapes).items()
-    }
-
-
 def hmc_gibbs(model: Callable, *, keep_field: bool = False, **nuts: Any) -> HMCGibbs:
-    """A kernel for `numpyro.infer.MCMC`, for a model that calls `occurrence` or `intensity`.
+    """The kernel of `fit`, for `numpyro.infer.MCMC` and a model that calls `occurrence` or
+    `intensity`.
 
-    Gibbs kernels draw the field and, in `intensity`, the days' labels and variances. NUTS takes
-    every other site, and `nuts` are its arguments. The draws hold no day-by-gauge array unless
-    `keep_field` is set.
+    `nuts` are arguments of NUTS. The draws hold no day-by-gauge array unless `keep_field` is set.
     """
     return FieldGibbs(model, keep_field=keep_field, **nuts)

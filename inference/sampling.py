@@ -1,12 +1,11 @@
 """Run the chains of both parts side by side, in rounds that can be saved and resumed."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,31 +13,73 @@ import numpy as np
 from jaxtyping import Array
 from threadpoolctl import threadpool_limits
 
-from analogue_precip.inference import chain, compiling
-from analogue_precip.inference.conditional import ConditionalPart
-from analogue_precip.inference.gibbs import State, without_place
-from analogue_precip.inference.joint.intensity import IntensityPart
-from analogue_precip.inference.joint.iteration import JointMoves
-from analogue_precip.inference.joint.occurrence import OccurrencePart
-from analogue_precip.inference.kernels.tuning import Adaptation
-from analogue_precip.models.design import Design, Readings
+from analogue_precip.inference import compiling
+from analogue_precip.inference.autoregressive.padding import pad
+from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, Plan, State, plan_for
+from analogue_precip.inference.nuts import BLOCK
+from analogue_precip.inference.target import DAILY, without
+from analogue_precip.models.design import Design, Readings, Values
+from analogue_precip.models.intensity import intensity
+from analogue_precip.models.occurrence import occurrence
 
 Arrays = dict[str, np.ndarray]
-Part = ConditionalPart | JointMoves
 
-_STRIDES_PER_ROUND, _FEW_READINGS = 5, 50_000
-_TRACING = threading.Lock()  # NumPyro keeps its handlers in one stack for all threads
+_BLOCKS_PER_ROUND, _FEW_READINGS = 5, 50_000
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Part:
+    """Occurrence or intensity: a model function and its arguments."""
+
+    function: Callable = field(metadata={"static": True})
+    design: Design
+    readings: Readings
+    plan: Plan
+
+    @classmethod
+    def of(cls, function: Callable, design: Design, readings: Readings) -> Self:
+        # A user's function would see the padding, and shares no compiled code in any case.
+        if function in (occurrence, intensity) and not design.neighbours.head:
+            design, readings = pad(design, readings)
+        return cls(function, design, readings, jax.device_put(plan_for(function, design, readings)))
+
+    @property
+    def model(self) -> Callable:
+        return partial(self.function, self.design, self.readings)
+
+
+def begin(key: Array, part: Part, given: Values, apart: bool) -> State:
+    return FieldGibbs(part.function).start(key, part.model, part.plan, apart, given)
+
+
+def advance(
+    key: Array, part: Part, state: State, done: Array, warmup: Array
+) -> tuple[State, tuple]:
+    """A `BLOCK` of iterations, with each one's global parameters and diagnostics."""
+    kernel = FieldGibbs(part.function)
+
+    def iterate(state: State, turn: tuple[Array, Array]) -> tuple[State, tuple[Values, Values]]:
+        before = GibbsState(state, part.plan, turn[0], warmup, turn[1], {})
+        after = kernel.sample(before, (part.design, part.readings), {})
+        rates = {f"{name}_acceptance_rate": x.accept_prob for name, x in after.transitions.items()}
+        main, stats = after.hmc_state, {"diverging": after.diverging}
+        stats |= {"acceptance_rate": rates.pop("nuts_acceptance_rate", main.accept_prob)}
+        stats |= {"n_steps": main.num_steps, "energy": main.energy}
+        return after.chain, (without(after.z, *DAILY), stats | rates)
+
+    return jax.lax.scan(iterate, state, (done + jnp.arange(BLOCK), jax.random.split(key, BLOCK)))
 
 
 class Trace(NamedTuple):
     """All that one part's chains have done. Arrays lead with the chain, then the draw."""
 
-    strides: int
+    blocks: int
     states: State
     draws: Arrays  # global parameters after warm-up
     diagnostics: Arrays
     kept: Arrays  # whole states, evenly thinned
-    kept_at: np.ndarray  # their numbers among the strides after warm-up
+    kept_at: np.ndarray  # their numbers among the blocks after warm-up
 
 
 @dataclass(frozen=True)
@@ -47,25 +88,19 @@ class Schedule:
     warmup: int
     seed: int
     keep: int  # whole states wanted from each chain
+    apart: bool = True  # else one chain does two thirds of the warm-up, and all go on from there
     vectorise: bool | None = None  # batch a device's chains; by default on accelerators only
 
     @property
-    def warmup_strides(self) -> int:
-        return -(-self.warmup // chain.STRIDE)
+    def warmup_blocks(self) -> int:
+        return -(-self.warmup // BLOCK)
 
-    def strides_for(self, draws: int) -> int:
-        return self.warmup_strides - (-draws // chain.STRIDE)
+    def blocks_for(self, draws: int) -> int:
+        return self.warmup_blocks - (-draws // BLOCK)
 
-    def shared_strides(self, part: Part) -> int:
-        """One chain of a conditional part climbs to the posterior, and all go on from there."""
-        return isinstance(part, ConditionalPart) * 2 * self.warmup_strides // 3
-
-    def adaptation(self, stride: int) -> Adaptation:
-        """Curvature is measured often at first. The last fifth of warm-up only settles steps."""
-        warmup = self.warmup_strides
-        measure = stride < min(4, max(warmup, 1)) or (stride < 0.8 * warmup and stride % 3 == 0)
-        rate = (stride < warmup) * 0.8 / (1 + stride) ** 0.6
-        return Adaptation(rate, measure, early=stride < min(4, warmup // 3))
+    @property
+    def shared_blocks(self) -> int:
+        return 0 if self.apart else 2 * self.warmup_blocks // 3
 
     def groups(self) -> list[tuple[Any, list[int]]]:
         """Which chains run together, and on which device."""
@@ -77,9 +112,11 @@ class Schedule:
 
 
 def _concatenate(trees: list[Any], axis: int) -> Any:
-    filled = [tree for tree in trees if tree]
-    if len(filled) < 2:
+    """What an older checkpoint did not record is dropped."""
+    if len(filled := [tree for tree in trees if tree]) < 2:
         return filled[0] if filled else {}
+    if isinstance(filled[0], dict):
+        filled = [{x: tree[x] for x in filled[0] if x in filled[-1]} for tree in filled]
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *filled)
 
 
@@ -88,7 +125,7 @@ def _over_chains(function: Callable, alone: bool, hasty: bool) -> Callable:
     """`function(key, part, state, ...)` for a group of chains. Batching one would only slow it."""
 
     def mapped(keys: Array, part: Any, states: Any, *shared: Any) -> Any:
-        with _TRACING:
+        with compiling.TRACING:
             if not alone:
                 each = jax.vmap(lambda key, state: function(key, part, state, *shared))
                 return each(keys, states)
@@ -98,34 +135,20 @@ def _over_chains(function: Callable, alone: bool, hasty: bool) -> Callable:
     return compiling.jit(mapped, hasty=hasty)
 
 
-def _begin(key: Array, part: Any, values: dict) -> State:
-    return part.untuned(key, values)
-
-
-def _keys(schedule: Schedule, part: Any, chains: list[int], stride: int, use: int) -> np.ndarray:
+def _keys(schedule: Schedule, name: str, chains: list[int], block: int, use: int) -> np.ndarray:
     """A function of the place in the run alone, so that a resumed run repeats an unbroken one."""
-    place = [schedule.seed, int(part.amounts), stride, use]
+    place = [schedule.seed, int(name == "intensity"), block, use]
     return np.array([np.random.SeedSequence([*place, i]).generate_state(2) for i in chains])
 
 
-def part_of(design: Design, readings: Readings, *, amounts: bool) -> Part:
-    if design.conditional is not None:
-        return ConditionalPart.of(design, readings, amounts=amounts)
-    return JointMoves((IntensityPart if amounts else OccurrencePart).of(design, readings))
-
-
-def parts_of(designs: dict[str, tuple[Design, Readings]]) -> dict[str, Part]:
-    return {name: part_of(*given, amounts=name == "intensity") for name, given in designs.items()}
-
-
-def start(part: Part, schedule: Schedule) -> Trace:
-    values = jax.tree.map(lambda x: x[None], part.rough_values())
-    begin = _over_chains(_begin, alone=True, hasty=True)
-    states = [begin(_keys(schedule, part, [i], 0, 0), part, values) for i in range(schedule.chains)]
+def start(name: str, part: Part, schedule: Schedule) -> Trace:
+    first, chains = _over_chains(begin, alone=True, hasty=True), range(schedule.chains)
+    states = [first(_keys(schedule, name, [i], 0, 0), part, {}, schedule.apart) for i in chains]
     return Trace(0, jax.device_get(_concatenate(states, 0)), {}, {}, {}, np.empty(0, int))
 
 
 def _run_group(
+    name: str,
     part: Part,
     schedule: Schedule,
     trace: Trace,
@@ -134,19 +157,19 @@ def _run_group(
     device: Any,
     chains: list[int],
 ) -> tuple[State, Arrays, Arrays, Arrays]:
-    small = isinstance(part, ConditionalPart) and part.readings.lower.size <= _FEW_READINGS
-    advance = _over_chains(chain.advance, alone=len(chains) == 1, hasty=small)
+    small = part.readings.lower.size <= _FEW_READINGS
+    compiled_advance = _over_chains(advance, alone=len(chains) == 1, hasty=small)
     part, states = jax.device_put((part, jax.tree.map(lambda x: x[chains], trace.states)), device)
-    warmup, draws, diagnostics, kept = schedule.warmup_strides, [], [], []
-    for stride in range(trace.strides, until):
-        keys = _keys(schedule, part, chains, stride, 1)
-        states, record = advance(keys, part, states, schedule.adaptation(stride))
+    warmup, draws, diagnostics, kept = schedule.warmup_blocks, [], [], []
+    for block in range(trace.blocks, until):
+        keys = _keys(schedule, name, chains, block, 1)
+        states, record = compiled_advance(keys, part, states, block * BLOCK, warmup * BLOCK)
         compiled()
-        if stride >= warmup:
+        if block >= warmup:
             draws.append(jax.device_get(record[0]))
             diagnostics.append(jax.device_get(record[1]))
-            if (stride + 1 - warmup) % _keep_every(schedule, until) == 0:
-                kept.append(jax.tree.map(_compact, without_place(states.values)))
+            if (block + 1 - warmup) % _keep_every(schedule, until) == 0:
+                kept.append(jax.tree.map(_compact, states.values))
     return jax.device_get(states), *(_concatenate(x, 1) for x in (draws, diagnostics, kept))
 
 
@@ -155,17 +178,15 @@ def _compact(values: Array) -> np.ndarray:
     return np.asarray(values, jnp.float32 if values.ndim > 2 else None)[:, None]
 
 
-def _keep_every(schedule: Schedule, strides: int) -> int:
+def _keep_every(schedule: Schedule, blocks: int) -> int:
     """The widest spacing, a power of two, that still leaves enough states."""
-    return 2 ** max(
-        (max(strides - schedule.warmup_strides, 0) // schedule.keep).bit_length() - 1, 0
-    )
+    return 2 ** max((max(blocks - schedule.warmup_blocks, 0) // schedule.keep).bit_length() - 1, 0)
 
 
 def _extended(schedule: Schedule, trace: Trace, until: int, groups: list[tuple]) -> Trace:
     states, draws, diagnostics, kept = (_concatenate(list(x), 0) for x in zip(*groups, strict=True))
     spacing = _keep_every(schedule, until)
-    fresh = np.arange(trace.strides, until) + 1 - schedule.warmup_strides
+    fresh = np.arange(trace.blocks, until) + 1 - schedule.warmup_blocks
     still = trace.kept_at % spacing == 0
     earlier = trace.kept if still.all() else {name: x[:, still] for name, x in trace.kept.items()}
     return Trace(
@@ -186,36 +207,36 @@ def extend(
     compiled: Callable[[], None] = lambda: None,
 ) -> Iterator[dict[str, Trace]]:
     """Run each part until its chains have `draws`, yielding all traces after every round."""
-    groups, goals = schedule.groups(), {name: schedule.strides_for(draws[name]) for name in draws}
+    groups, goals = schedule.groups(), {name: schedule.blocks_for(draws[name]) for name in draws}
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(max(cores or 1, jax.local_device_count()))
     started: set[str] = set()
 
     def round_end(name: str) -> int:
-        done, shared = traces[name].strides, schedule.shared_strides(parts[name])
-        return min(shared if done < shared else goals[name], done + _STRIDES_PER_ROUND)
+        done, shared = traces[name].blocks, schedule.shared_blocks
+        return min(shared if done < shared else goals[name], done + _BLOCKS_PER_ROUND)
 
     def submit(name: str, end: int) -> list[Future]:
-        run = partial(_run_group, parts[name], schedule, traces[name], end, compiled)
+        run = partial(_run_group, name, parts[name], schedule, traces[name], end, compiled)
         first = pool.submit(run, *groups[0])
-        if end <= schedule.shared_strides(parts[name]):
+        if end <= schedule.shared_blocks:
             return [first]
-        if name not in started and isinstance(parts[name], JointMoves):
-            wait([first])  # one such compilation at a time, since each takes gigabytes
+        if name not in started and parts[name].design.neighbours.head:
+            wait([first])  # one such compilation at a time, since a dense one takes gigabytes
             compiling.release_memory()
         started.add(name)
         return [first, *(pool.submit(run, *group) for group in groups[1:])]
 
     def gathered(name: str, end: int, jobs: list[Future]) -> Trace:
         results = [job.result() for job in jobs]
-        if end > schedule.shared_strides(parts[name]):
+        if end > schedule.shared_blocks:
             return _extended(schedule, traces[name], end, results)
         states = jax.tree.map(lambda x: x[:1].repeat(schedule.chains, 0), results[0][0])
-        return traces[name]._replace(strides=end, states=states)
+        return traces[name]._replace(blocks=end, states=states)
 
     try:
         while ends := {
-            name: round_end(name) for name in goals if traces[name].strides < goals[name]
+            name: round_end(name) for name in goals if traces[name].blocks < goals[name]
         }:
             # The matrices are small: threads do more good across chains than inside LAPACK.
             with threadpool_limits(1):

@@ -2,41 +2,46 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array
 
 from analogue_precip.models.design import Readings
 
 
-def rounded_up(mm: Array, resolution: float) -> Array:
-    """The smallest reading stands for everything below it."""
-    return jnp.where(mm <= 1.5 * resolution, jnp.maximum(resolution, 1e-6), mm).clip(1e-6)
+class Rounding(NamedTuple):
+    """A reading stands for the amounts within half a `step` of it, and the `smallest` for all
+    below as well. Both are millimetres, and zero for exact readings."""
 
+    step: float = 0.0
+    smallest: float = 0.0
 
-def rounded_bounds(
-    forward: Callable, mm: np.ndarray, wet: np.ndarray, resolution: float
-) -> Readings:
-    mm, edge, half = np.where(wet, mm, 1.0), 1.5 * resolution, resolution / 2
-    lower = np.where(mm < edge, -np.inf, forward(np.maximum(mm - half, edge)))
-    upper = forward(np.where(mm < edge, edge, mm + half))
-    return Readings(*jax.device_put((np.where(wet, lower, -np.inf), np.where(wet, upper, np.inf))))
+    def up(self, mm: Array) -> Array:
+        return jnp.where(mm <= self.smallest + self.step / 2, self.smallest, mm).clip(1e-6)
+
+    def span(self, mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        edge = self.smallest + self.step / 2
+        lower = np.where(mm < edge, 0, np.maximum(mm - self.step / 2, edge))
+        return lower, np.where(mm < edge, edge, mm + self.step / 2)
+
+    def readings(self, forward: Callable, mm: np.ndarray, wet: np.ndarray) -> Readings:
+        """On the scale of `forward`. A gauge that is dry or missing says nothing of intensity."""
+        lower, upper = self.span(np.where(wet, mm, 1.0))
+        lower = np.where(wet & (lower > 0), forward(np.where(lower > 0, lower, upper)), -np.inf)
+        return Readings(*jax.device_put((lower, np.where(wet, forward(upper), np.inf))))
 
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class AmountScale:
-    """A Box-Cox power, or with `power` None the paper's inverse softplus.
-
-    A positive `resolution` (mm) is the gauges' step. A reading then stands for the amounts within
-    half a step of it, and the smallest reading for everything below as well.
-    """
+    """A Box-Cox power, or with `power` None the paper's inverse softplus."""
 
     power: float | None = None
-    resolution: float = 0.0
+    rounding: Rounding = Rounding()  # noqa: RUF009
 
     def forward(self, mm: ArrayLike) -> Array:
         mm = jnp.asarray(mm)
@@ -50,10 +55,4 @@ class AmountScale:
             mm = jax.nn.softplus(field)
         else:
             mm = jnp.exp(jnp.log(jnp.maximum(1 + self.power * field, 0)) / self.power)
-        return rounded_up(mm, self.resolution)
-
-    def readings(
-        self, mm: Float[np.ndarray, "day site"], wet: Bool[np.ndarray, "day site"]
-    ) -> Readings:
-        """A gauge that is dry or missing says nothing of intensity."""
-        return rounded_bounds(self.forward, mm, wet, self.resolution)
+        return self.rounding.up(mm)

@@ -9,6 +9,10 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
+from analogue_precip.models.vecchia import rows_of
+
+Dates = tuple[np.ndarray, np.ndarray]  # the points' day numbers, NaN for none, and the library's
+
 _CHUNK_ENTRIES = 2**20
 _RUN = 8  # a day has whole runs of links, which are quicker to sum than single ones
 _PAD_TO = 4096  # so that similar studies share compiled code
@@ -43,20 +47,19 @@ class Links(NamedTuple):
     def average(self, values: Float[Array, "library"], bandwidth: ArrayLike) -> Float[Array, "day"]:
         """W times `values`."""
         kernel = self.kernel(bandwidth)
-        values = jax.lax.optimization_barrier(jnp.asarray(values))
-        cited = values.at[self.analogue].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        cited = rows_of(jax.lax.optimization_barrier(jnp.asarray(values)), self.analogue)
         return self.sum_by_day(kernel * cited) / self.sum_by_day(kernel)
 
 
 def _squared_distances(
-    points: np.ndarray, library: np.ndarray, dates: np.ndarray | None, gap_days: int
+    points: np.ndarray, library: np.ndarray, dates: Dates | None, gap_days: int
 ) -> Iterator[tuple[int, np.ndarray]]:
     rows, norms = max(_CHUNK_ENTRIES // len(library), 1), (library**2).sum(1)
     for first in range(0, len(points), rows):
         chunk = points[first : first + rows]
         squared = np.maximum((chunk**2).sum(1)[:, None] + norms - 2 * chunk @ library.T, 0)
         if dates is not None:
-            squared[np.abs(dates[first : first + rows, None] - dates) <= gap_days] = np.inf
+            squared[np.abs(dates[0][first : first + rows, None] - dates[1]) <= gap_days] = np.inf
         yield first, squared
 
 
@@ -69,7 +72,7 @@ def find_threshold(
     """The distance τ within which a day has `mean_count` analogues on average."""
     wanted, smallest = mean_count * len(library), np.empty(0)
     bound = np.inf
-    for _, squared in _squared_distances(library, library, dates, gap_days):
+    for _, squared in _squared_distances(library, library, (dates, dates), gap_days):
         smallest = np.concatenate([smallest, squared[squared < bound]])
         if len(smallest) > wanted:
             smallest = np.partition(smallest, wanted)[: wanted + 1]
@@ -82,13 +85,12 @@ def link_days(
     library: Float[np.ndarray, "library feature"],
     threshold: float,
     min_count: int,
-    dates: Int[np.ndarray, "day"] | None = None,
+    dates: Dates | None = None,
     gap_days: int = 0,
 ) -> Links:
     """Link each day to the library days within `threshold`, and to its nearest `min_count`.
 
-    Give `dates`, as day numbers, when the points are the library itself: a day is then no
-    analogue of itself, nor of the days within `gap_days` of it.
+    With `dates`, a day is no analogue of itself, nor of the days within `gap_days` of it.
     """
     pieces, last = [], min(min_count, len(library)) - 1
     for first, squared in _squared_distances(points, library, dates, gap_days):

@@ -1,35 +1,100 @@
-"""From what drives the rain to each part's covariates, alike in fitting and in prediction."""
+"""From the predictors of some days to each part's design, alike in fitting and in prediction."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float
 
-from analogue_precip.models.wetness import Wetness
+from analogue_precip.models import full_precision
+from analogue_precip.models.design import Design, Names
+
+_OF_NETWORK = ("wet_share", "wet_share_probit")
+_OF_SITE = ("local_wet_share", "local_wet_share_probit")
+_NETWORK_WEIGHT = 0.2  # a site far from all gauges falls back on the network's share
 
 
-class Drivers(NamedTuple):
+class Predictors(NamedTuple):
     """What the calendar and the atmosphere say of each day."""
 
+    year: Float[Array, "day"]
+    follows: Bool[Array, "day"]  # the row above is yesterday
     general: Float[Array, "day covariate"]  # of the offsets; the first is the intercept
-    patterns: Float[Array, "day pattern gauge"]  # first guesses, less their network means
+    patterns: Float[Array, "day pattern gauge"]  # predicted rain, less its network mean
     of_class: Float[Array, "day class_covariate"]
+    analogues: tuple[Any, Any] = (None, None)  # each part's table, where the family has one
 
 
-class Covariates(NamedTuple):
-    day: Float[Array, "day day_covariate"]
-    site: Float[Array, "site_covariate day site"]
-    of_class: Float[Array, "day class_covariate"]
+@jax.jit  # one small program for an eager caller, not one for each step of `ndtri`
+def probit(share: ArrayLike) -> Array:
+    return ndtri(0.01 + 0.98 * share)
 
 
-def covariates(
-    drivers: Drivers, smoother: Float[Array, "site gauge"], wetness: Wetness | None = None
-) -> Covariates:
-    site = drivers.patterns.swapaxes(0, 1) @ smoother.T
-    if wetness is None:
-        return Covariates(drivers.general, site, drivers.of_class)
-    return Covariates(
-        jnp.hstack([drivers.general, wetness.at_gauges]),
-        jnp.concatenate([site, wetness.local]),
-        jnp.hstack([drivers.of_class, wetness.at_gauges[:, 1:]]),
-    )
+def wetness(
+    wet: Bool[Array, "day gauge"],
+    present: Bool[Array, "day gauge"],
+    neighbourhood: Float[Array, "site gauge"],
+) -> tuple[Float[Array, "day 2"], Float[Array, "day 2"], Float[Array, "2 day site"]]:
+    """The share of the other gauges that are wet, on two scales: the network's as a wet gauge
+    and as any other site sees it, and the neighbourhood's less the network's.
+
+    The model stays exact: it is p(occurrence) times p(amount | occurrence).
+    """
+    wet, present = (x.astype(neighbourhood.dtype) for x in (wet & present, present))
+    count, reporting = wet.sum(1), present.sum(1)
+    at_gauges = jnp.maximum(count - 1, 0) / jnp.maximum(reporting - 1, 1)
+    elsewhere = count / jnp.maximum(reporting, 1)
+    is_gauge = jnp.arange(len(neighbourhood)) < wet.shape[1]
+    network = jnp.where(is_gauge, at_gauges[:, None], elsewhere[:, None])
+    local = wet @ neighbourhood.T + _NETWORK_WEIGHT * network
+    local /= present @ neighbourhood.T + _NETWORK_WEIGHT
+    shares = at_gauges, elsewhere, local
+    first, second, local = (jnp.stack([2 * share - 1, probit(share)]) for share in shares)
+    return first.T, second.T, local - jnp.where(is_gauge, first[..., None], second[..., None])
+
+
+class Layout(NamedTuple):
+    """Some sites, as the fitted network sees them. The gauges come first."""
+
+    designs: tuple[Design, Design]  # of occurrence and intensity, whose days `on_days` fills in
+    smoother: Float[Array, "site gauge"]
+    neighbourhood: Float[Array, "site gauge"] | None  # None: amounts ignore occurrence
+    heights: Float[Array, "site"]  # these two carry a site effect from the gauges
+    effect_range_km: Float[Array, ""]
+
+    @full_precision()
+    def on_days(
+        self,
+        predictors: Predictors,
+        present: Bool[Array, "day site"],
+        wet: Bool[Array, "day site"] | None = None,
+        shares: Float[Array, "day 3"] | None = None,
+        past: Any = None,
+    ) -> Design:
+        """Occurrence's design, or intensity's given where it is `wet`."""
+        (sites, gauges), part = self.smoother.shape, int(wet is not None)
+        design = self.designs[part]
+        day, of_class, names = predictors.general, predictors.of_class, design.labels
+        site = predictors.patterns.swapaxes(0, 1).astype(self.smoother.dtype) @ self.smoother.T
+        change = None
+        if wet is not None and self.neighbourhood is not None:
+            own, other, local = wetness(wet[:, :gauges], present[:, :gauges], self.neighbourhood)
+            change = jnp.hstack([0 * day, other - own]) if sites > gauges else None
+            day, of_class = jnp.hstack([day, own]), jnp.hstack([of_class, own[:, 1:]])
+            site, more = jnp.concatenate([site, local]), (_OF_NETWORK, _OF_SITE, _OF_NETWORK[1:])
+            names = Names(*(x + y for x, y in zip(names, more, strict=False)))
+        rain = {"present": present, "wet": wet, "shares": shares, "past": past}
+        others = {"follows": predictors.follows, "analogues": predictors.analogues[part]}
+        return replace(
+            design,
+            family=design.family.on_days(**rain, **others),
+            year=predictors.year,
+            day_covariates=day,
+            site_covariates=site,
+            class_covariates=of_class,
+            ungauged_change=change,
+            labels=names,
+        )

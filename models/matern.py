@@ -13,7 +13,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 from numpy.polynomial import chebyshev
 
+from analogue_precip.models.vecchia import rows_of
+
 JITTER = 1e-8
+_SMOOTHEST = 20.0  # the integrand overflows beyond, where the curve is all but Gaussian
 
 _FIRST_PANEL, _PANELS, _SPLITS = -28, 32, 16
 _NODES, _SPLIT_NODES = chebyshev.chebpts1(15), chebyshev.chebpts1(6)
@@ -46,9 +49,7 @@ def _evaluate(polynomials: Float[Array, "part term"], log_x: Array) -> Array:
     within = 2 * (position - panel) - 1
     value = jnp.zeros_like(within)
     for coefficient in polynomials.T:
-        value = value * within + coefficient.at[panel].get(
-            mode="promise_in_bounds", wrap_negative_indices=False
-        )
+        value = value * within + rows_of(coefficient, panel)
     return value
 
 
@@ -69,18 +70,8 @@ def _correlation_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 @jax.jit
 def matern(distance: ArrayLike, range_km: ArrayLike, smoothness: ArrayLike) -> Array:
     """The correlation at distances of any shape, for one range (ρ) and smoothness (ν)."""
-    distance, smoothness = jnp.asarray(distance, float), jnp.asarray(smoothness, float)
+    distance = jnp.asarray(distance, float)
+    smoothness = jnp.minimum(jnp.asarray(smoothness, float), _SMOOTHEST)
     apart = distance > 0
     log_x = jnp.log(jnp.where(apart, distance, 1)) + jnp.log(jnp.sqrt(2 * smoothness) / range_km)
     return jnp.where(apart, _correlation(log_x, smoothness), 1)
-
-
-def correlation_matrix(
-    distance: Float[Array, "site site"],
-    range_km: ArrayLike,
-    smoothness: ArrayLike,
-    nugget: ArrayLike,
-) -> Float[Array, "site site"]:
-    """A Matérn matrix of which the share `nugget` is each site's own noise."""
-    shared = (1 - nugget) * matern(distance, range_km, smoothness)
-    return shared + (nugget + JITTER) * jnp.eye(len(distance))

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jaxtyping import Float
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-from analogue_precip.models.design import LastingModes
+from analogue_precip.models.site_effect import SiteEffect
+from analogue_precip.models.vecchia import maximin_order
 
 Places = Float[np.ndarray, "site 2"]
 Weights = Float[np.ndarray, "site gauge"]
@@ -18,17 +19,6 @@ Weights = Float[np.ndarray, "site gauge"]
 _MIN_SEPARATION_KM = 0.05
 _SMOOTHING = 0.03
 _NEIGHBOURS = 4
-
-
-def maximin_order(distance: Float[np.ndarray, "site site"]) -> np.ndarray:
-    """Start in the middle, then always take the site farthest from those taken."""
-    order = [int(distance.sum(1).argmin())]
-    gap = np.full(len(distance), np.inf)
-    while len(order) < len(distance):
-        gap = np.minimum(gap, distance[order[-1]])
-        gap[order[-1]] = -1
-        order.append(int(gap.argmax()))
-    return np.array(order)
 
 
 def separate(xy: Places) -> Places:
@@ -57,7 +47,7 @@ class Network:
 
     def place_knots(self, count: int) -> Float[np.ndarray, "knot 2"]:
         """Cluster centres, at most one for every two gauges."""
-        first = self.xy[maximin_order(self.distance)[: min(count, len(self.xy) // 2)]]
+        first = self.xy[maximin_order(self.xy)[: min(count, len(self.xy) // 2)]]
         return kmeans2(self.xy, first, minit="matrix")[0] if len(first) else first
 
     def basis(self, xy: Places, knots: Places) -> Float[np.ndarray, "site knot"]:
@@ -68,32 +58,30 @@ class Network:
         return norm.pdf(cdist(xy, knots) / bandwidth)
 
     @property
-    def lasting_range_km(self) -> float:
-        """The range of the lasting mean's exponential correlation."""
+    def effect_range_km(self) -> float:
+        """The range of a site effect's exponential correlation."""
         return self.range_bounds[1] / 4
 
-    def lasting_modes(self) -> LastingModes:
-        variances, vectors = np.linalg.eigh(np.exp(-self.distance / self.lasting_range_km))
+    @cached_property
+    def site_effect(self) -> SiteEffect:
+        variances, vectors = np.linalg.eigh(np.exp(-self.distance / self.effect_range_km))
         heights = self.heights(self.xy, self.elevation)
-        return LastingModes(
-            jnp.asarray(vectors),
-            jnp.asarray(np.maximum(variances, 0)),
-            None if heights is None else jnp.asarray(heights),
-        )
+        return SiteEffect(*jax.device_put((vectors, np.maximum(variances, 0), heights)))
+
+    def filled(self, xy: Places, elevation: np.ndarray) -> Float[np.ndarray, "site"]:
+        """An unknown elevation is read off nearby gauges, if any has one."""
+        known = np.isfinite(self.elevation)
+        closeness = (cdist(xy, self.xy[known]) + _MIN_SEPARATION_KM) ** -3
+        nearby = closeness @ self.elevation[known] / closeness.sum(1) if known.any() else np.nan
+        return np.where(np.isfinite(elevation), elevation, nearby)
 
     def heights(self, xy: Places, elevation: np.ndarray) -> Float[np.ndarray, "site"] | None:
-        """Standardised elevations, or None if the gauges' own say too little.
-
-        An unknown one is read off nearby gauges. None goes far beyond the gauges' range.
-        """
-        known = np.isfinite(self.elevation)
-        metres = self.elevation[known]
+        """Standardised elevations, kept near the gauges' range; None if that says too little."""
+        metres = self.elevation[np.isfinite(self.elevation)]
         if len(metres) < 3 or np.ptp(metres) == 0:
             return None
-        closeness = (cdist(xy, self.xy[known]) + _MIN_SEPARATION_KM) ** -3
-        filled = np.where(np.isfinite(elevation), elevation, closeness @ metres / closeness.sum(1))
         margin = np.ptp(metres) / 2
-        guarded = filled.clip(metres.min() - margin, metres.max() + margin)
+        guarded = self.filled(xy, elevation).clip(metres.min() - margin, metres.max() + margin)
         return (guarded - metres.mean()) / metres.std()
 
     def smoother(self, xy: Places) -> Weights:

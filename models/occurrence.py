@@ -1,63 +1,39 @@
 """Where it rains: a Gaussian process, clipped at zero."""
 
+from collections.abc import Mapping
+
 import jax
 import jax.numpy as jnp
 import numpyro
-import numpyro.distributions as dist
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
+from numpyro.distributions import Distribution
 
-from analogue_precip.models.conditional.field import SparseField, regress_on_neighbours
-from analogue_precip.models.design import Design, Readings, Values
-from analogue_precip.models.matern import correlation_matrix
-from analogue_precip.models.mean import (
-    expected_offset,
-    field_mean,
-    sample_effects,
-    sample_field,
-    sample_lasting,
-)
-from analogue_precip.models.priors import occurrence_priors, sample_each
+from analogue_precip.models import full_precision
+from analogue_precip.models.design import Design, Readings
+from analogue_precip.models.field import Correlation
+from analogue_precip.models.terms import Terms
 
 
-def occurrence(design: Design, readings: Readings | None = None, shift: ArrayLike = 0.0) -> None:
+def occurrence(
+    design: Design,
+    readings: Readings | None = None,
+    shift: ArrayLike = 0.0,
+    *,
+    priors: Mapping[str, Distribution] | None = None,
+    correlation: Correlation | None = None,
+) -> None:
     """The NumPyro model of occurrence. The site `field` is the paper's Z.
 
-    `shift` is added to the field's mean, and broadcasts to (day, site).
+    `shift` is added to the field's mean, and broadcasts to (day, site). `priors` replace those of
+    the sites that they name. `correlation(first, second, range_km, smoothness)` replaces the
+    Matérn's between two arrays of places, whose last axis is kilometres east and north.
     """
-    values = sample_each(occurrence_priors(design))
-    process = _joint_process if design.conditional is None else _conditional_process
-    field = sample_field(process(design, values, shift).to_event(1), readings)
-    numpyro.deterministic("wet", field > 0)
-
-
-def _conditional_process(design: Design, values: Values, shift: ArrayLike) -> SparseField:
-    """The day's offset has no noise of its own: signs cannot tell one from a long range."""
-    assert design.conditional is not None
-    values |= sample_lasting(design, values) | {"day_offset": expected_offset(design, values)}
-    regressions = regress_on_neighbours(
-        design.conditional.neighbours,
-        values["range_km"],
-        values["smoothness"],
-        values.get("nugget", 0.0),
-    )
-    return SparseField(field_mean(design, values, shift), regressions, jnp.ones(design.days))
-
-
-def _joint_process(design: Design, values: Values, shift: ArrayLike) -> dist.MultivariateNormal:
-    values |= sample_effects(design, values)
-    return dist.MultivariateNormal(field_mean(design, values, shift), correlation(design, values))
-
-
-def correlation(design: Design, values: Values) -> Float[Array, "site site"]:
-    nugget = values.get("nugget", 0.0)
-    return correlation_matrix(design.distance, values["range_km"], values["smoothness"], nugget)
-
-
-def marginal_covariance(design: Design, values: Values) -> Float[Array, "site site"]:
-    """The field's covariance with the basis weights integrated out."""
-    basis = values.get("basis_variance", 0.0) * design.basis @ design.basis.T
-    return correlation(design, values) + basis
+    if design.classes > 1:
+        raise ValueError("Occurrence has no classes. Give this design to `intensity`.")
+    with full_precision():
+        terms = Terms.sample(False, design, readings, shift, priors, correlation)
+        numpyro.deterministic("wet", design.family.occurrence(terms) > 0)
 
 
 @jax.jit

@@ -49,84 +49,94 @@ def small_fit(small_study, common_folder):
     return ap.load_fit(path)
 
 
-@pytest.fixture(scope="session")
-def tiny_design():
-    """Makes a design of 6 gauges and 14 days: with every term, or with the independent prior."""
+def _synthetic_design(rng, days, gauges, family_of, *, dense, patterns=1, **entries):
     import jax
     import numpy as np
 
-    from analogue_precip.models import analogues, determinant
-    from analogue_precip.models.design import Design, Priors
+    from analogue_precip.models.design import Design
     from analogue_precip.models.network import Network
+    from analogue_precip.models.vecchia import find_neighbours, maximin_order
+
+    network = Network(rng.uniform(0, 100, (gauges, 2)), rng.uniform(0, 900, gauges))
+    covariates = np.column_stack([np.ones(days), rng.normal(size=days)])
+    order = np.arange(gauges) if dense else maximin_order(network.xy)
+    design = Design(
+        family_of(network),
+        2000 + np.arange(days) / 365,
+        *network.xy.T / 100,
+        network.elevation,
+        np.ones(gauges, bool),
+        find_neighbours(network.xy, order, gauges * dense),
+        network.distance,
+        np.array(network.range_bounds),
+        network.basis(network.xy, network.place_knots(2 * dense)),
+        covariates,
+        rng.normal(size=(patterns, days, gauges)).astype(float if dense else np.float32),
+        covariates,
+        lasting=network.site_effect if patterns else None,
+        nugget=bool(patterns),
+        **entries,
+    )
+    return jax.device_put(design)
+
+
+@pytest.fixture(scope="session")
+def tiny_design():
+    """Makes a design of the paper's family, of 6 gauges and 14 days: with every term, or none."""
+    import numpy as np
+
+    from analogue_precip.models import analogues
+    from analogue_precip.models.design import Priors
+    from analogue_precip.models.paper import determinant
+    from analogue_precip.models.paper.family import Paper
 
     def make(every_term, classes=1):
-        rng, days, gauges = np.random.default_rng(0), 14, 6
-        network = Network(rng.uniform(0, 100, (gauges, 2)), rng.uniform(0, 900, gauges))
-        covariates = np.column_stack([np.ones(days), rng.normal(size=days)])
-        points, dates = rng.normal(size=(days, 2)), np.arange(days)
-        threshold = analogues.find_threshold(points, 4, dates)
-        links = analogues.link_days(points, points, threshold, 2, dates)
-        terms = {
-            "follows": dates % 5 > 0,
-            "links": links,
-            "determinant": determinant.tabulate(links),
-            "lasting": network.lasting_modes(),
-            "nugget": True,
-        }
-        design = Design(
-            network.distance,
-            np.array(network.range_bounds),
-            network.basis(network.xy, network.place_knots(2)),
-            covariates,
-            rng.normal(size=(int(every_term), days, gauges)),
-            covariates,
-            classes=classes,
-            priors=Priors(
-                degrees_of_freedom=(3.0, 30.0),
-                scale=(4.0, 0.25),
-                variance=(4.0, 1.5),
-                coefficient_sd=0.5,
-                class_sd=1.0,
-            ),
-            **(terms if every_term else {}),
+        rng, dates = np.random.default_rng(0), np.arange(14)
+
+        def family(_):
+            points = rng.normal(size=(14, 2))
+            threshold = analogues.find_threshold(points, 4, dates)
+            links = analogues.link_days(points, points, threshold, 2, (dates, dates))
+            return (
+                Paper(dates % 5 > 0, links, determinant.tabulate(links)) if every_term else Paper()
+            )
+
+        priors = Priors(
+            (0.0, 2.0), (3.0, 30.0), (4.0, 0.25), (4.0, 1.5), coefficient_sd=0.5, class_sd=1.0
         )
-        return jax.tree.map(jax.numpy.asarray, design)
+        return _synthetic_design(
+            rng, 14, 6, family, dense=True, patterns=int(every_term), classes=classes, priors=priors
+        )
 
     return make
 
 
 @pytest.fixture(scope="session")
 def conditional_design():
-    """Makes a synthetic design of the default kind, with every term and firm priors."""
-    import jax
+    """Makes a synthetic design of the default family, with every term and firm priors.
+
+    It is intensity's if it is told where it is `wet`.
+    """
     import numpy as np
 
-    from analogue_precip.models.conditional.days import Conditional
-    from analogue_precip.models.conditional.field import find_neighbours
-    from analogue_precip.models.design import Design, Priors
-    from analogue_precip.models.network import Network, maximin_order
+    from analogue_precip.models.autoregressive.family import Autoregressive
+    from analogue_precip.models.autoregressive.lags import Lags, Nearby, Past, shares_around
+    from analogue_precip.models.design import Priors
 
-    def make(days, gauges):
-        rng = np.random.default_rng(0)
-        network = Network(rng.uniform(0, 100, (gauges, 2)), rng.uniform(0, 900, gauges))
-        covariates = np.column_stack([np.ones(days), rng.normal(size=days)])
-        design = Design(
-            network.distance,
-            np.array(network.range_bounds),
-            np.zeros((gauges, 0)),
-            covariates,
-            rng.normal(size=(1, days, gauges)).astype(np.float32),
-            covariates,
-            lasting=network.lasting_modes(),
-            nugget=True,
-            priors=Priors(None, None, (4.0, 0.25), None, (2.0, 4.0), 0.5, range_is_bounded=False),
-            conditional=Conditional(
-                find_neighbours(network.distance, maximin_order(network.distance)),
-                covariates[:, 1:],
-                0.3 * rng.normal(size=days),
-                0.3 * rng.normal(size=(days, 8)),
-            ),
+    def make(days, gauges, wet=None, present=True, classes=1):
+        rng, follows = np.random.default_rng(0), np.arange(days) % 7 > 0
+
+        def family(network):
+            nearby, rain = Nearby.of(network.neighbourhood(network.xy)), [None, None]
+            if wet is not None:
+                rain = wet, shares_around(wet.mean(1), follows)
+            reporting = np.broadcast_to(present, (days, gauges))
+            lags = Lags(nearby, np.float32(0.4), Past.unknown(gauges), follows, reporting, *rain)
+            return Autoregressive(0.3 * rng.normal(size=(days, 8)), lags)
+
+        priors = Priors(None, None, (4.0, 0.25), None, (2.0, 4.0), 0.5, 1.0, range_is_bounded=False)
+        return _synthetic_design(
+            rng, days, gauges, family, dense=False, classes=classes, priors=priors
         )
-        return jax.device_put(design)
 
     return make

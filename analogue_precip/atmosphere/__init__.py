@@ -1,3 +1,3 @@
 """In: daily fields.
-Out: components, analogues and first guesses of rain; a climate model's fields harmonised.
+Out: components, analogues and predictions of rain; a climate model's fields harmonised.
 """

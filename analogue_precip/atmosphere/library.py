@@ -8,15 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analogue_precip.atmosphere.guesses import Guesser, folds_of, guess_names, learn_guesses
 from analogue_precip.atmosphere.lags import choose_lags, lagged
 from analogue_precip.atmosphere.manifolds import Manifold, fit_manifold
+from analogue_precip.atmosphere.predictions import (
+    Downscaler,
+    folds_of,
+    learn_predictions,
+    prediction_names,
+)
 from analogue_precip.atmosphere.regression import Points, Regression
 from analogue_precip.coordinates.calendars import annual_cycle, day_numbers
 from analogue_precip.models.analogues import Links, find_threshold, link_days
 from analogue_precip.study.model import ModelSettings
 
 _SEASON_WEIGHT = 0.15
+_SAME_WEATHER = 0.1  # of the mean squared distance between two days
 
 
 def _gap_days(model: ModelSettings, days: int) -> int:
@@ -51,8 +57,10 @@ class Library:
             {"sd": ("component", sd), "weight": ("component", weight)}, {"lag": list(lags)}
         )
 
-        guesser, guesses = learn_guesses(_features(stored, model, components, days), targets, model)
-        points, manifold = guesser.library, None
+        downscaler, out_of_fold = learn_predictions(
+            _features(stored, model, components, days), targets, model
+        )
+        points, manifold = downscaler.library, None
         if model.embedding != "eofs":
             manifold = fit_manifold(model.embedding, points, model.embedding_dimensions, 0)
             points = manifold.place(points)
@@ -60,52 +68,67 @@ class Library:
             points, model.analogues, day_numbers(days), _gap_days(model, len(days))
         )
         stored = stored.assign(
-            metric=(("feature", "direction"), guesser.metric),
-            points=(("day", "direction"), guesser.library),
-            rain=(("day", "gauge"), guesser.library_rain),
-            guesses=(("day", "guess", "gauge"), guesses),
+            metric=(("feature", "direction"), downscaler.metric),
+            points=(("day", "direction"), downscaler.library),
+            rain=(("day", "gauge"), downscaler.library_rain),
+            guesses=(("day", "guess", "gauge"), out_of_fold),
             day_number=("day", day_numbers(days)),
             threshold=threshold,
-        ).assign_coords(guess=np.array(guess_names(model), str))
-        if guesser.regression is not None:
-            stored["landmarks"] = ("landmark", "direction"), guesser.regression.landmarks
-            stored["coefficients"] = ("landmark", "target"), guesser.regression.coefficients
+        ).assign_coords(guess=np.array(prediction_names(model), str))
+        if downscaler.regression is not None:
+            stored["landmarks"] = ("landmark", "direction"), downscaler.regression.landmarks
+            stored["coefficients"] = ("landmark", "target"), downscaler.regression.coefficients
         return cls(model, stored, manifold)
 
     @cached_property
-    def _guesser(self) -> Guesser:
+    def _downscaler(self) -> Downscaler:
         arrays = {name: values.to_numpy() for name, values in self.stored.items()}
         regression = (
             Regression(arrays["landmarks"], arrays["coefficients"])
             if "landmarks" in arrays
             else None
         )
-        return Guesser(arrays["metric"], arrays["points"], arrays["rain"], regression)
+        return Downscaler(arrays["metric"], arrays["points"], arrays["rain"], regression)
 
     def _embed(self, points: Points) -> Points:
         return points if self.manifold is None else self.manifold.place(points)
 
     @cached_property
     def points(self) -> Points:
-        return self._embed(self._guesser.library)
+        return self._embed(self._downscaler.library)
 
     @property
     def threshold(self) -> float:
         return float(self.stored.threshold)
 
+    def _link(self, points: Points, dates: np.ndarray) -> Links:
+        own, gap = self.stored.day_number.to_numpy(), _gap_days(self.model, len(self.points))
+        return link_days(
+            points, self.points, self.threshold, self.model.min_analogues, (dates, own), gap
+        )
+
     @cached_property
     def links(self) -> Links:
         """The training days' analogues among themselves."""
-        dates, gap = self.stored.day_number.to_numpy(), _gap_days(self.model, len(self.points))
-        return link_days(
-            self.points, self.points, self.threshold, self.model.min_analogues, dates, gap
-        )
+        return self._link(self.points, self.stored.day_number.to_numpy())
 
-    def links_of(self, components: xr.DataArray, days: pd.Index) -> Links:
-        points = self._embed(
-            _features(self.stored, self.model, components, days) @ self._guesser.metric
-        )
-        return link_days(points, self.points, self.threshold, self.model.min_analogues)
+    def _own_rows(self, points: Points, days: pd.Index) -> np.ndarray:
+        """Each day's row in the library, or -1. A climate model's weather only shares its dates."""
+        rows = pd.Index(self.stored.day_number).get_indexer(day_numbers(days))
+        library, shared = self._downscaler.library, rows >= 0
+        if not shared.any():
+            return rows
+        gap = np.median(((points[shared] - library[rows[shared]]) ** 2).sum(1))
+        return rows if gap < _SAME_WEATHER * 2 * library.var(0).sum() else np.full(len(rows), -1)
 
-    def guesses_of(self, components: xr.DataArray, days: pd.Index) -> np.ndarray:
-        return self._guesser(_features(self.stored, self.model, components, days), self.model)
+    def read(self, components: xr.DataArray, days: pd.Index) -> tuple[Links, np.ndarray]:
+        """Some days' analogues and predicted rain. A training day learns nothing from itself."""
+        features = _features(self.stored, self.model, components, days)
+        points = features @ self._downscaler.metric
+        rows, predictions = self._own_rows(points, days), self._downscaler(points, self.model)
+        if len(own := rows[rows >= 0]):
+            in_sample = self._downscaler(self._downscaler.library[own], self.model)
+            predictions[rows >= 0] += self.stored.guesses.to_numpy()[own] - in_sample
+        return self._link(
+            self._embed(points), np.where(rows >= 0, day_numbers(days), np.nan)
+        ), predictions

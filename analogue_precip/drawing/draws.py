@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from analogue_precip.coordinates import cf
-from analogue_precip.coordinates.places import LocalPlane
 from analogue_precip.errors import InputError
-from analogue_precip.inference.predictive.series import Blocks
+from analogue_precip.fitting.fitted import Fit
+from analogue_precip.inference.predictive import Blocks
+from analogue_precip.storage.digest import fit_id
 from analogue_precip.storage.streaming import streamed_variable
 
 _MEMORY_BYTES, _CHUNK_VALUES = 8e9, 2**17
@@ -32,7 +33,7 @@ def gather(
     draws: int,
     days: pd.Index,
     sites: xr.Dataset,
-    plane: LocalPlane,
+    fit: Fit,
     output: str | Path | None,
 ) -> xr.DataArray:
     """With `output`, memory does not grow with the draws, and the result is read lazily."""
@@ -40,7 +41,7 @@ def gather(
     frame = cf.described(frame.assign_coords(draw=np.arange(draws), time=days))
     dims, attributes = ("draw", "time", *map(str, sites.lon.dims)), dict(cf.RAIN)
     if "x" in dims:
-        frame.coords["crs"], attributes["grid_mapping"] = ((), 0, plane.crs.to_cf()), "crs"
+        frame.coords["crs"], attributes["grid_mapping"] = ((), 0, fit.plane.crs.to_cf()), "crs"
     shape = [frame.sizes[dim] for dim in dims]
 
     if output is None:
@@ -54,7 +55,9 @@ def gather(
         return xr.DataArray(values, frame.coords, dims, "precipitation", attributes)
 
     frame.attrs["source"] = f"analogue-precip {version('analogue-precip')}"
+    frame.attrs["fit_id"] = fit_id(fit.posterior)
     chunks = dict(zip(dims, [1, max(_CHUNK_VALUES // sites.lon.size, 1), *shape[2:]], strict=True))
     with streamed_variable(Path(output), frame, "precipitation", chunks, attributes) as variable:
         _fill(variable, series, sites)
-    return xr.open_dataset(output, engine="netcdf4").precipitation
+    with xr.open_dataset(output, engine="netcdf4") as file:  # opened again when it is read
+        return file.precipitation

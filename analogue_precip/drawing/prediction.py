@@ -21,6 +21,7 @@ from analogue_precip.readers.gauges.stations import read_sites
 from analogue_precip.readers.indices import IndexSource
 from analogue_precip.schema.limits import check_limits
 from analogue_precip.storage.files import check_writable
+from analogue_precip.threads import single_threaded
 
 _MOSTLY_NOVEL = 0.5
 
@@ -69,6 +70,7 @@ def _on_fitted_grid(
     return list(split_members(fields).values())
 
 
+@single_threaded()
 def predict(
     fit: Fit,
     start: object,
@@ -107,9 +109,10 @@ def predict(
         )
     simulator = Simulator(fit, sites)
     series = (simulator.series(forcings[draw % len(forcings)], draw, seed) for draw in range(draws))
-    return gather(series, draws, days, sites, fit.plane, output)
+    return gather(series, draws, days, sites, fit, output)
 
 
+@single_threaded()
 def interpolate(
     fit: Fit,
     *,
@@ -138,4 +141,4 @@ def interpolate(
         )
     simulator = Simulator(fit, sites)
     series = (simulator.kriged(rows, draw, seed) for draw in range(draws))
-    return gather(series, draws, wanted, sites, fit.plane, output)
+    return gather(series, draws, wanted, sites, fit, output)

@@ -7,8 +7,8 @@ import xarray as xr
 from jaxtyping import Float, Int
 from sklearn.neighbors import NearestNeighbors
 
-from analogue_precip.atmosphere.guesses import folds_of
 from analogue_precip.atmosphere.lags import choose_lags, lagged
+from analogue_precip.atmosphere.predictions import folds_of
 from analogue_precip.coordinates.globe import distances_km
 from analogue_precip.evaluation.days import year_fractions
 from analogue_precip.evaluation.forecast import Draws, Forecast, Rain, labelled

@@ -50,6 +50,8 @@ def cross_validated(
                 sampler=fit.sampler,
                 progress=progress,
                 indices=fit.training.indices,
+                occurrence=fit.functions[0],
+                intensity=fit.functions[1],
             )
             for name, fit in fits.items()
         }

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-Role = Literal["fit", "baseline", "gridded", "free_running"]
+Role = Literal["fit", "given", "baseline", "gridded", "free_running"]
 Rain = Float[np.ndarray, "day station"]
 Draws = Float[np.ndarray, "draw day station"]
 

@@ -12,7 +12,7 @@ import xarray as xr
 from tqdm.auto import tqdm
 
 from analogue_precip.errors import AnalogueWarning, InputError
-from analogue_precip.evaluation import baselines
+from analogue_precip.evaluation import baselines, given
 from analogue_precip.evaluation.cross_validation import cross_validated
 from analogue_precip.evaluation.floods.check import check_floods
 from analogue_precip.evaluation.gridded import GriddedRivals, Grids, read_precipitation
@@ -37,7 +37,7 @@ class NothingToEvaluate(InputError):
 
 @single_threaded()
 def evaluate(
-    fits: Fit | Fits,
+    fits: Fit | Mapping[str, Fit | xr.DataArray],
     gauges: xr.DataArray,
     *,
     fields: xr.Dataset | list[Path] | None = None,
@@ -50,7 +50,8 @@ def evaluate(
     """Compare fits with each other, with built-in baselines and with gridded precipitation.
 
     Args:
-        fits: One fit, or several by name.
+        fits: One fit, or several by name. Beside them may stand another method's draws (draw,
+            time, station) in mm/day, which are scored on the unseen readings that they cover.
         gauges: Readings (time, station). Days that no fit was trained on are scored out of
             sample, and held-out gauges are scored on the training days. The heaviest drawn
             spells are held against these readings and the fitted ones together.
@@ -62,13 +63,19 @@ def evaluate(
         cross_validate: Also refit on this many blocks of years.
         progress: Show progress bars.
     """
-    fits = fits if isinstance(fits, Mapping) else {"fit": fits}
+    named = fits if isinstance(fits, Mapping) else {"fit": fits}
+    fits = {name: fit for name, fit in named.items() if isinstance(fit, Fit)}
+    others = {name: given.checked(name, x) for name, x in named.items() if name not in fits}
     settings = settings or EvaluationSettings()
     gridded, free_running = dict(gridded or {}), dict(free_running or {})
     rivals = [*gridded, *free_running, *settings.gridded, *settings.free_running]
-    _check_names(fits, rivals)
+    _check_names(fits, [*others, *rivals])
     samples = _samples(fits, gauges, fields, settings, cross_validate, progress)
-    groups = _scored(samples, gridded, free_running, settings, progress) if samples else {}
+    for name, draws in others.items():
+        unseen = [x.observed for x in samples if x.name != "cross_validated"]
+        if not sum(given.covers(name, draws, observed) for observed in unseen):
+            raise InputError(f'"{name}" has none of the unseen days and gauges that are scored.')
+    groups = _scored(samples, others, gridded, free_running, settings, progress) if samples else {}
     if rivals and not samples:
         warnings.warn(
             f"There are no unseen readings to score {', '.join(rivals)} on. Set `test` under "
@@ -95,6 +102,7 @@ def evaluate(
 
 def _scored(
     samples: list[Sample],
+    others: dict[str, xr.DataArray],
     gridded: dict[str, xr.DataArray],
     free_running: dict[str, xr.DataArray],
     settings: EvaluationSettings,
@@ -109,7 +117,12 @@ def _scored(
     groups = {}
     for sample in tqdm(samples, "Scoring", unit="sample", disable=not progress):
         rng = np.random.default_rng(settings.seed)
-        forecasts = chain(sample.forecasts, rivals.forecasts(sample.observed, settings.draws, rng))
+        theirs = given.forecasts(
+            {} if sample.name == "cross_validated" else others, sample.observed
+        )
+        forecasts = chain(
+            sample.forecasts, theirs, rivals.forecasts(sample.observed, settings.draws, rng)
+        )
         judged = judge(forecasts, sample.observed, settings)
         groups[sample.name] = judged.assign_attrs(title=sample.title)
     return groups

@@ -90,7 +90,7 @@ def forecasts_of_new_days(
         sites = fit.stations.sel(station=stations)
         simulator, forcing = Simulator(fit, sites), make_forcing(fit, days)
         series = (simulator.series(forcing, draw, seed) for draw in range(draws))
-        yield Forecast(name, "fit", gather(series, draws, days, sites, fit.plane, None))
+        yield Forecast(name, "fit", gather(series, draws, days, sites, fit, None))
     components = next((fit.components for fit in fits.values() if fit.components is not None), None)
     rng = np.random.default_rng(seed)
     yield from forecast_baselines(training.sel(station=stations), observed, components, draws, rng)

@@ -1,5 +1,6 @@
 """What is learned by drawing the training days again, once the process is fitted."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -7,17 +8,15 @@ import numpy as np
 import xarray as xr
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
-from analogue_precip.coordinates import calendars
-from analogue_precip.fitting.designs import PARTS
-from analogue_precip.fitting.posterior import state_values
+from analogue_precip.fitting.drawer import Drawer
 from analogue_precip.fitting.training import Training
-from analogue_precip.inference.predictive.series import Blocks, Sample
+from analogue_precip.inference.predictive import Blocks
+from analogue_precip.models.covariates import probit
 from analogue_precip.models.margins import SCORES
-from analogue_precip.models.wetness import probit
 
 _FACTOR_DRAWS = 40
 _FACTOR_BOUNDS = 2 / 3, 3 / 2  # a larger error is a misfit that the evaluation should show
-_LINK_DAYS, _THRESHOLD_DAYS, _MOST_DRAWS = 200_000, 40_000, 200
+_MAP_DAYS, _THRESHOLD_DAYS, _MOST_DRAWS = 200_000, 40_000, 200
 _FEWEST_DAYS_BEYOND, _THREADS = 30, 2
 
 
@@ -33,19 +32,17 @@ _UNSCALED = _Unscaled()
 class Redraws:
     """Forecasts of the training days at the gauges, from the `kept` states."""
 
-    def __init__(self, training: Training, kept: xr.Dataset, seed: int) -> None:
-        self.training, self._kept, self._seed = training, kept, seed
-        network, follows = training.network, calendars.follows(training.days)
-        self._layout = training.layout(network.xy, network.elevation)
-        self._weather = training.drivers.stacked(len(network.xy)), training.links, follows
+    def __init__(
+        self, training: Training, functions: tuple[Callable, ...], kept: xr.Dataset, seed: int
+    ) -> None:
+        self.training, self._seed = training, seed
+        self._drawer = Drawer(training, functions, kept, training.layout())
+        self._weather = training.predictors, training.links, 0
 
     def __call__(self, scale: object, draws: int, threshold: float = 0.0) -> Blocks:
-        layout = self._layout._replace(threshold=np.float64(threshold))
-
         def blocks_of(draw: int) -> list[tuple[slice, np.ndarray]]:
-            states = tuple(state_values(self._kept, part, draw) for part in PARTS)
-            sample = Sample.of(layout, states, self._seed, draw)
-            return list(self.training.series(sample, scale, *self._weather, 0))
+            sample = self._drawer.sample(draw, self._seed, draw, threshold)
+            return list(sample.forecast(scale, *self._weather))
 
         with ThreadPoolExecutor(_THREADS) as pool:
             for blocks in pool.map(blocks_of, range(draws)):
@@ -77,7 +74,7 @@ def wet_threshold(redraws: Redraws) -> float:
     It is zero if the network's level is Gaussian from day to day, and real ones are lumpier.
     Yesterday's rain feeds back, so the quantile is found by the secant method.
     """
-    seen, draws = redraws.training.seen, redraws.covering(_THRESHOLD_DAYS)
+    seen, draws = redraws.training.observations, redraws.covering(_THRESHOLD_DAYS)
 
     def excess(threshold: float) -> float:
         blocks = redraws(_UNSCALED, draws, threshold)
@@ -89,15 +86,15 @@ def wet_threshold(redraws: Redraws) -> float:
     return first / float(np.clip(slope, 0.3, 3))
 
 
-def copula_link(redraws: Redraws, threshold: float) -> np.ndarray:
+def quantile_map(redraws: Redraws, threshold: float) -> np.ndarray:
     """The normal score of each value in `SCORES`, under the process's own law at wet gauges.
 
     A process becomes a copula through its own distribution function. That is close to the normal
     one, by which the readings were scored, but its tail is not.
     """
-    present = redraws.training.seen.present
+    present = redraws.training.observations.present
     counts, days_beyond = np.zeros((2, len(SCORES) + 1))
-    for days, field in redraws(_UNSCALED, redraws.covering(_LINK_DAYS), threshold):
+    for days, field in redraws(_UNSCALED, redraws.covering(_MAP_DAYS), threshold):
         wet = present[days] & (field != 0)
         counts += np.bincount(np.searchsorted(SCORES, field[wet]), minlength=len(counts))
         peaks = field.max(1, where=wet, initial=-np.inf)

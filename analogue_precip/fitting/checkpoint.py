@@ -8,14 +8,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from analogue_precip.errors import InputError
+from analogue_precip.fitting.formats import (
+    FORMAT_VERSION,
+    UNRELEASED_FORMAT,
+    as_asked_in,
+    upgraded_checkpoint,
+)
 from analogue_precip.inference.gibbs import State
-from analogue_precip.inference.kernels.tuning import Tuning
+from analogue_precip.inference.nuts import Tuning
 from analogue_precip.inference.sampling import Trace
 from analogue_precip.storage.files import atomic
 from analogue_precip.study.model import ModelSettings, SamplerSettings
-
-FORMAT_VERSION = 3
-UNRELEASED_FORMAT = 2  # of fits too; its model has a term that is gone
 
 
 class CannotResume(InputError):
@@ -28,10 +31,13 @@ class Origin(NamedTuple):
     inputs: str  # a digest
     model: ModelSettings
     sampler: SamplerSettings
+    functions: str = "{}"  # the user's own, as `own_models` describes them
+    began_in: int = FORMAT_VERSION  # a resumed run keeps the defaults of its first format
 
-    def as_text(self) -> dict[str, str]:
-        settings = self.model.model_dump_json(), self.sampler.model_dump_json()
-        return dict(zip(self._fields, (self.inputs, *settings), strict=True))
+    def as_text(self) -> dict[str, Any]:
+        return self._asdict() | {
+            x: getattr(self, x).model_dump_json() for x in ("model", "sampler")
+        }
 
     @classmethod
     def from_text(cls, stored: Mapping[Any, Any]) -> Self:
@@ -39,20 +45,24 @@ class Origin(NamedTuple):
             str(stored["inputs"]),
             ModelSettings.from_stored(str(stored["model"])),
             SamplerSettings.model_validate_json(str(stored["sampler"])),
+            str(stored.get("functions", "{}")),
+            int(stored.get("began_in", stored["format_version"])),
         )
 
     def matches(self, stored: Mapping[Any, Any]) -> bool:
         """Whether a stored run was asked for as this one is, under the defaults of its format."""
-        model = self.model.as_in_format_1() if stored["format_version"] == 1 else self.model
-        return self.from_text(stored) == self._replace(model=model)
+        found = self.from_text(stored)
+        models = self.model, as_asked_in(self.model, found.began_in)
+        return any(found == self._replace(model=x, began_in=found.began_in) for x in models)
 
 
 def save(path: Path, origin: Origin, traces: dict[str, Trace]) -> None:
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, **origin.as_text()}
     for part, trace in traces.items():
         groups: dict[str, dict[str, Any]] = {
-            "progress": {"strides": np.array(trace.strides), "kept_at": trace.kept_at},
+            "progress": {"strides": np.array(trace.blocks), "kept_at": trace.kept_at},
             "values": trace.states.values,
+            "auxiliary": trace.states.auxiliary,
             "curvature": {name: x.curvature for name, x in trace.states.tunings.items()},
             "log_step": {name: x.log_step for name, x in trace.states.tunings.items()},
             "draws": trace.draws,
@@ -70,7 +80,7 @@ def load(path: Path, origin: Origin, parts: tuple[str, ...]) -> tuple[Origin, di
     cure = "Run without --resume to start afresh."
     try:
         with path.open("rb") as file, np.load(file) as stored:
-            arrays = dict(stored)
+            arrays = upgraded_checkpoint(dict(stored))
         found = None if arrays["format_version"] > FORMAT_VERSION else Origin.from_text(arrays)
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise CannotResume(f"{path}: is damaged, or is not a checkpoint. {cure}") from error
@@ -80,6 +90,7 @@ def load(path: Path, origin: Origin, parts: tuple[str, ...]) -> tuple[Origin, di
         raise CannotResume(f"{path}: has a format that no release wrote. {cure}")
     if not origin.matches(arrays):
         what = "settings" if found.inputs == origin.inputs else "inputs"
+        what = what if found.functions == origin.functions else "model functions"
         raise CannotResume(
             f"{path}: the {what} have changed since this checkpoint. Restore them. Or: {cure}"
         )
@@ -90,9 +101,8 @@ def load(path: Path, origin: Origin, parts: tuple[str, ...]) -> tuple[Origin, di
 
     def states(part: str) -> State:
         curvatures, steps = group(part, "curvature"), group(part, "log_step")
-        return State(
-            group(part, "values"), {name: Tuning(curvatures[name], steps[name]) for name in steps}
-        )
+        tunings = {name: Tuning(curvatures[name], steps[name]) for name in steps}
+        return State(group(part, "values"), group(part, "auxiliary"), tunings)
 
     return found, {
         part: Trace(

@@ -10,8 +10,10 @@ import xarray as xr
 
 from analogue_precip.study.model import SamplerSettings
 
+BOOTSTRAP = "intensity_tail_shape"  # independent draws that no chain made
+
 _DIVERGENT_LIMIT = 0.005
-_SETTLED_R_HAT = 1.5  # two short chains of a sound fit stay under it
+_SETTLED_R_HAT, _SETTLED_ESS = 1.2, 10  # the two short chains of a sound fit meet these
 
 
 def import_arviz() -> ModuleType:
@@ -22,7 +24,10 @@ def import_arviz() -> ModuleType:
 
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
-    """Mean, sd, rank-normalised R-hat and bulk ESS, a row for each scalar."""
+    """Mean, sd, rank-normalised R-hat, and bulk and tail ESS, a row for each scalar.
+
+    Bootstrap draws have no chains to diagnose, and so NaN.
+    """
     names, columns = [], []
     for name, values in posterior.items():
         values = values.transpose("chain", "draw", ...)
@@ -40,20 +45,31 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
         "sd": draws.std((0, 1)),
         "r_hat": arviz.rhat(flat)["value"].to_numpy(),
         "ess_bulk": arviz.ess(flat)["value"].to_numpy(),
+        "ess_tail": arviz.ess(flat, method="tail", prob=(0.05, 0.95))["value"].to_numpy(),
     }
-    return pd.DataFrame(statistics, pd.Index(names, name="parameter"))
+    table = pd.DataFrame(statistics, pd.Index(names, name="parameter"))
+    table.loc[table.index == BOOTSTRAP, "r_hat":] = np.nan  # type: ignore[misc]
+    return table
+
+
+def sampled(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows that the chains answer for, with the lesser of the two effective sizes as `ess`."""
+    rows = summary.drop(index=BOOTSTRAP, errors="ignore")
+    return rows.assign(ess=np.minimum(rows.ess_bulk, rows.ess_tail))
 
 
 def unmixed(summary: pd.DataFrame, sampler: SamplerSettings) -> pd.Index:
     """The parameters that miss a target, least effective draws first."""
-    met = (summary.r_hat <= sampler.r_hat) & (summary.ess_bulk >= sampler.ess)
-    return summary[~met].sort_values("ess_bulk").index
+    rows = sampled(summary)
+    return (
+        rows[~((rows.r_hat <= sampler.r_hat) & (rows.ess >= sampler.ess))].sort_values("ess").index
+    )
 
 
 @dataclass(frozen=True)
 class Convergence:
     max_r_hat: float
-    min_ess: float
+    min_ess: float  # bulk or tail
     divergent_share: float
     unmixed: tuple[str, ...]
     sampler: SamplerSettings
@@ -69,7 +85,7 @@ class Convergence:
     @property
     def settled(self) -> bool:
         """A quick fit's verdict: whether its short chains agree roughly."""
-        return self.max_r_hat <= _SETTLED_R_HAT
+        return self.max_r_hat <= _SETTLED_R_HAT and self.min_ess >= _SETTLED_ESS
 
     def __str__(self) -> str:
         if self.approximate:
@@ -80,11 +96,12 @@ class Convergence:
             )
             return (
                 f"This is a quick fit, and approximate. Its short chains {verdict}. "
-                f"Largest R-hat {self.max_r_hat:.2f} (limit {_SETTLED_R_HAT:g})."
+                f"Largest R-hat {self.max_r_hat:.2f} (limit {_SETTLED_R_HAT:g}), "
+                f"smallest ESS {self.min_ess:.0f} (limit {_SETTLED_ESS:g})."
             )
         figures = (
             f"Largest R-hat {self.max_r_hat:.3f} (target {self.sampler.r_hat:g}), "
-            f"smallest bulk ESS {self.min_ess:.0f} (target {self.sampler.ess:g}), "
+            f"smallest bulk or tail ESS {self.min_ess:.0f} (target {self.sampler.ess:g}), "
             f"{self.divergent_share:.2%} divergences."
         )
         if self.converged:

@@ -1,146 +1,172 @@
-"""The arguments of the two model functions, from plain arrays."""
+"""From the settings and the network to what the model functions are given."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from analogue_precip.models import determinant
 from analogue_precip.models.analogues import Links
-from analogue_precip.models.conditional import memory
-from analogue_precip.models.conditional.days import Conditional
-from analogue_precip.models.conditional.field import find_neighbours
-from analogue_precip.models.covariates import Covariates, Drivers, covariates
-from analogue_precip.models.design import Design, Priors, Readings
-from analogue_precip.models.network import Network, maximin_order
-from analogue_precip.models.occurrence import occurrence_readings
-from analogue_precip.models.wetness import wetness
+from analogue_precip.models.autoregressive.family import Autoregressive, tabulate_analogues
+from analogue_precip.models.autoregressive.lags import Lags, Nearby, Past
+from analogue_precip.models.covariates import Layout
+from analogue_precip.models.design import Design, Names, Priors, Readings
+from analogue_precip.models.network import Network
+from analogue_precip.models.paper import determinant
+from analogue_precip.models.paper.family import Paper
+from analogue_precip.models.vecchia import Neighbours, find_neighbours, maximin_order
 from analogue_precip.study.model import ModelSettings
 
 PARTS = ("occurrence", "intensity")
+EXACT_SITES = 1_000
 
 Designs = dict[str, tuple[Design, Readings]]
 
+_HEAD_SITES, _NEAR, _WIDE = 500, 20, 12
+_MOST_WITH_DISTANCES = 4_096
+_COEFFICIENT_SDS = 1.0, 0.5  # on the probit scale, and on that of normal scores
 
-class Seen(NamedTuple):
+
+class Observations(NamedTuple):
     """What the gauges saw on the training days."""
 
     wet: np.ndarray
     present: np.ndarray
     amounts: Readings  # on the process's scale
+    scores: np.ndarray  # a value within each of those; zero where it is dry
 
     @property
     def wet_share(self) -> float:
         return float(self.wet.sum() / self.present.sum())
 
-    @property
-    def _values(self) -> np.ndarray:
-        lower, upper = map(np.asarray, self.amounts)
-        return np.where(
-            self.wet, (np.maximum(lower, upper - 1) + np.where(self.wet, upper, 0)) / 2, 0
-        )
-
-    @property
-    def typical_amount(self) -> float:
-        return float(self._values.sum() / self.wet.sum())
-
-    def anomalies(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.wet - self.wet_share, self.wet * (self._values - self.typical_amount)
-
     def residuals(self, general: np.ndarray) -> list[np.ndarray]:
-        """What a regression on the `general` drivers leaves of each day's level, in each part."""
+        """What a regression on the `general` predictors leaves of each part's daily level."""
         wet, present = self.wet.sum(1), self.present.sum(1)
-        levels = ndtri((wet + 0.5) / (present + 1)), self._values.sum(1) / np.maximum(wet, 1)
+        levels = ndtri((wet + 0.5) / (present + 1)), self.scores.sum(1) / np.maximum(wet, 1)
         return [
             known * (level - general @ np.linalg.lstsq(general[known], level[known])[0])
             for level, known in zip(levels, (present > 0, wet > 0), strict=True)
         ]
 
 
-@jax.jit
-def _covariates(
-    drivers: Drivers, smoother: Any, neighbourhood: Any, wet: Any, present: Any
-) -> tuple[Covariates, Covariates]:
-    shares = None if neighbourhood is None else wetness(wet, present, neighbourhood)
-    return covariates(drivers, smoother), covariates(drivers, smoother, shares)
+def drawing_neighbours(xy: np.ndarray, gauges: int, exact_sites: int = EXACT_SITES) -> Neighbours:
+    """The gauges keep their places and are drawn exactly, as are all of a few sites."""
+    if len(xy) <= exact_sites:
+        return find_neighbours(xy, np.arange(len(xy)), len(xy))
+    head = min(max(gauges, _HEAD_SITES), len(xy))
+    return find_neighbours(xy, maximin_order(xy, max(gauges, 1)), head, _NEAR, _WIDE)
 
 
-@jax.jit
-def _memories(
-    anomalies: Any, present: Any, shares: Any, usual: float, follows: Any, nearby: memory.Nearby
-) -> list[tuple[jax.Array, ...]]:
-    """For each part: yesterday's level, the terms of the day, and those of the sites."""
-    seen = jnp.roll(present, 1, 0) & follows[:, None]
-    levels, sites = jax.vmap(jax.vmap(memory.recall, (0, 0, None, None)), (0, None, None, None))(
-        jnp.roll(anomalies, 1, 1), seen, nearby, seen.shape[1]
-    )
-    around = memory.shares_around(jnp.pad(shares, 1), jnp.pad(follows, (0, 1)))
-    terms = (
-        memory.occurrence_terms(levels[0], follows * jnp.roll(levels[0], 1), usual),
-        memory.amount_terms(around, levels[1]),
-    )
-    return [(levels[part], terms[part], sites[part].swapaxes(0, 1)) for part in range(2)]
+class AutoregressiveParts(NamedTuple):
+    """What `offsets = "conditional"` adds to a design."""
+
+    model: ModelSettings
+    observations: Observations
+    residuals: list[np.ndarray]
+
+    def fitting_neighbours(self, xy: np.ndarray) -> Neighbours:
+        return find_neighbours(xy, maximin_order(xy))
+
+    def analogues(self, links: Links | None) -> tuple[Any, ...]:
+        if links is None or not self.model.analogue_prior:
+            return None, None
+        return tuple(np.asarray(tabulate_analogues(links, x)) for x in self.residuals)
+
+    def families(self, neighbourhood: np.ndarray) -> list[Any]:
+        if not self.model.persistence:
+            return [Autoregressive()] * 2
+        seen, start = self.observations, Past.unknown(len(neighbourhood))
+        nearby, usual = (
+            Nearby.of(neighbourhood),
+            (seen.wet_share, seen.scores.sum() / seen.wet.sum()),
+        )
+        no_days = (None,) * 4
+        return [
+            Autoregressive(lags=Lags._make((nearby, np.float32(x), start, *no_days))) for x in usual
+        ]
 
 
-def _remembering(design: Design, level: Any, day: Any, site: Any) -> Design:
-    """The design with the covariates that other days' rain gives."""
-    assert design.conditional is not None
-    spread: Any = np.column_stack([design.conditional.spread_covariates, level])
-    wider: dict[str, Any] = {
-        "day_covariates": np.hstack([design.day_covariates, day]),
-        "site_covariates": np.concatenate([design.site_covariates, site], dtype=np.float32),
-        "conditional": design.conditional._replace(yesterday=level, spread_covariates=spread),
-    }
-    return replace(design, **wider)
+class PaperParts(NamedTuple):
+    """What `offsets = "joint"` adds to a design."""
+
+    family: Paper
+
+    def fitting_neighbours(self, xy: np.ndarray) -> Neighbours:
+        return drawing_neighbours(xy, len(xy), len(xy))
+
+    def analogues(self, links: Links | None) -> tuple[Any, ...]:
+        return None, None
+
+    def families(self, neighbourhood: np.ndarray) -> list[Any]:
+        return [self.family] * 2
 
 
-def make_designs(
+def family_parts(
     model: ModelSettings,
-    network: Network,
-    knots: np.ndarray,
-    drivers: Drivers,
+    observations: Observations,
+    general: np.ndarray,
     links: Links | None,
     follows: np.ndarray,
-    seen: Seen,
-) -> Designs:
-    joint, links = model.offsets == "joint", links if model.analogue_prior else None
-    neighbourhood, smoother = network.neighbourhood(network.xy), network.smoother(network.xy)
-    given = _covariates(drivers, smoother, neighbourhood if model.wetness else None, *seen[:2])
-    bounded = joint or model.priors.range_km is not None
-    common: dict[str, Any] = {
-        "distance": network.distance,
-        "range_bounds": np.array(model.priors.range_km or network.range_bounds),
-        "basis": network.basis(network.xy, knots),
-        "lasting": network.lasting_modes() if model.lasting_mean else None,
-        "nugget": model.nugget,
-        "priors": Priors(**model.priors.model_dump(exclude={"range_km"}), range_is_bounded=bounded),
-    }
-    if joint:
-        table = None if links is None else determinant.tabulate(links)
-        common |= {"follows": follows if model.persistence else None}
-        common |= {"links": links, "determinant": table}
-    else:
-        neighbours = find_neighbours(network.distance, maximin_order(network.distance))
-        residuals = seen.residuals(np.asarray(drivers.general))
-        reporting = np.where(seen.present.any(1), seen.present.sum(1), np.nan)
-        rain = np.float32(seen.anomalies()), seen.present, seen.wet.sum(1) / reporting  # type: ignore[arg-type]
-        memories = _memories(*rain, seen.wet_share, follows, memory.Nearby.of(neighbourhood))
+) -> AutoregressiveParts | PaperParts:
+    """The one place at which the family is chosen."""
+    if model.offsets == "conditional":
+        return AutoregressiveParts(model, observations, observations.residuals(general))
+    links = links if model.analogue_prior else None
+    table = None if links is None else determinant.tabulate(links)
+    return PaperParts(Paper(follows if model.persistence else None, links, table))  # type: ignore[arg-type]
 
-    def design(part: int) -> Design:
-        day, site, of_class = map(np.asarray, given[part])
-        arrays = {"day_covariates": day, "site_covariates": site, "class_covariates": of_class}
-        if joint:
-            return Design(**common, **arrays, classes=model.classes if part else 1)  # type: ignore[arg-type]
-        analogues: Any = (
-            None if links is None else memory.tabulate_analogues(links, residuals[part])
+
+def _priors(model: ModelSettings, part: int) -> Priors:
+    """Normal scores and a probit have a known scale, which allows firm priors."""
+    given, joint = model.priors.model_dump(exclude={"range_km"}), model.offsets == "joint"
+    firm = not joint and (part == 0 or model.transform == "margins")
+    given["coefficient_sd"] = given["coefficient_sd"] or (_COEFFICIENT_SDS[part] if firm else 3.0)
+    given["scale"] = given["scale"] or ((2.0, 0.4) if firm else (0.1, 10.0))
+    return Priors(**given, range_is_bounded=joint or model.priors.range_km is not None)
+
+
+def make_layout(
+    model: ModelSettings,
+    network: Network,
+    parts: AutoregressiveParts | PaperParts,
+    names: Names,
+    neighbours: Neighbours,
+    places: tuple[np.ndarray, np.ndarray, np.ndarray],
+    precision: type,
+) -> Layout:
+    """`places` are the longitudes, latitudes and elevations of sites that start with the gauges."""
+    xy, (lon, lat, elevation) = np.asarray(neighbours.xy), places
+    heights, neighbourhood = network.heights(xy, elevation), network.neighbourhood(xy)
+    common: dict[str, Any] = jax.device_put(
+        {
+            "lon": lon,
+            "lat": lat,
+            "elevation": network.filled(xy, elevation),
+            "gauged": np.arange(len(xy)) < len(network.xy),
+            "neighbours": neighbours,
+            "distance": cdist(xy, xy) if len(xy) <= _MOST_WITH_DISTANCES else None,
+            "range_bounds": np.array(model.priors.range_km or network.range_bounds),
+            "basis": network.basis(xy, network.place_knots(model.knots)),
+            "lasting": network.site_effect if model.lasting_mean else None,
+        }
+    )
+    common |= dict.fromkeys(("year", "day_covariates", "site_covariates", "class_covariates"))
+    designs = tuple(
+        Design(
+            family,
+            **common,
+            labels=names,
+            nugget=model.nugget,
+            classes=model.classes**part,
+            priors=_priors(model, part),
         )
-        terms = Conditional(neighbours, of_class[:, 1:], analogues=analogues)  # type: ignore[arg-type]
-        arrays["site_covariates"] = site.astype(np.float32)
-        plain = Design(**common, **arrays, conditional=terms)  # type: ignore[arg-type]
-        return _remembering(plain, *memories[part]) if model.persistence else plain
-
-    readings = occurrence_readings(seen.wet, seen.present), seen.amounts
-    return {name: jax.device_put((design(i), readings[i])) for i, name in enumerate(PARTS)}
+        for part, family in enumerate(parts.families(neighbourhood))
+    )
+    arrays: tuple = (
+        network.smoother(xy).astype(precision),
+        neighbourhood.astype(precision) if model.wetness else None,
+        np.zeros(len(xy)) if heights is None else heights,
+        np.float64(network.effect_range_km),
+    )
+    return jax.device_put(Layout._make((designs, *arrays)))

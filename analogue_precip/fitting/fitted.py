@@ -1,8 +1,8 @@
 """A fitted model, and its one self-contained NetCDF file."""
 
 import html
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,16 +16,24 @@ from analogue_precip.atmosphere.regrid import read_around
 from analogue_precip.coordinates.calendars import days_between
 from analogue_precip.coordinates.places import LocalPlane
 from analogue_precip.errors import InputError
-from analogue_precip.fitting.checkpoint import UNRELEASED_FORMAT
-from analogue_precip.fitting.convergence import Convergence, import_arviz, summarise, unmixed
-from analogue_precip.fitting.posterior import state_values
+from analogue_precip.fitting import checks, own_models
+from analogue_precip.fitting.checkpoint import Origin
+from analogue_precip.fitting.convergence import (
+    BOOTSTRAP,
+    Convergence,
+    import_arviz,
+    sampled,
+    summarise,
+    unmixed,
+)
+from analogue_precip.fitting.formats import FORMAT_VERSION, UNRELEASED_FORMAT, with_classes
+from analogue_precip.fitting.posterior import MOST_SITE_EFFECTS
 from analogue_precip.fitting.training import Training
-from analogue_precip.inference.joint.intensity import day_log_likelihood
+from analogue_precip.inference import compiling
 from analogue_precip.models.design import Design, Readings
 from analogue_precip.storage.files import write_netcdf
 from analogue_precip.study.model import ModelSettings, SamplerSettings
-
-FORMAT_VERSION = 3
+from analogue_precip.threads import single_threaded
 
 _WORTH_COMPRESSING = 10_000
 _HDF5_SIGNATURE = b"\x89HDF"
@@ -36,18 +44,28 @@ class Fit:
     """The posterior and all that prediction needs. `tree` is the file's content."""
 
     tree: xr.DataTree
+    own_functions: own_models.Functions = field(default_factory=dict)
 
     @cached_property
+    def origin(self) -> Origin:
+        return Origin.from_text(self.tree.attrs)
+
+    @property
     def model(self) -> ModelSettings:
-        return ModelSettings.from_stored(self.tree.attrs["model"])
+        return self.origin.model
 
-    @cached_property
+    @property
     def sampler(self) -> SamplerSettings:
-        return SamplerSettings.model_validate_json(self.tree.attrs["sampler"])
+        return self.origin.sampler
+
+    @property
+    def functions(self) -> tuple[Callable, ...]:
+        """The model functions of occurrence and intensity."""
+        return own_models.complete(self.origin.functions, self.own_functions)
 
     @cached_property
     def training(self) -> Training:
-        return Training.from_tree(self.model, self.tree)
+        return Training.from_tree(self.model, self.tree, self.origin.began_in)
 
     @cached_property
     def posterior(self) -> xr.Dataset:
@@ -57,7 +75,7 @@ class Fit:
     @cached_property
     def states(self) -> xr.Dataset:
         """Thinned draws of everything, each day's latent values included."""
-        return self.tree["states"].to_dataset()
+        return with_classes(self.tree["states"].to_dataset())
 
     @property
     def gauges(self) -> xr.DataArray:
@@ -85,8 +103,11 @@ class Fit:
     def components(self) -> xr.DataArray | None:
         return self.training.components
 
-    def __getstate__(self) -> dict[str, xr.DataTree]:
-        return {"tree": self.tree}
+    def __getstate__(self) -> dict[str, Any]:
+        return {"tree": self.tree, "own_functions": self.own_functions}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"own_functions": {}} | state)
 
     def save(self, path: str | Path) -> None:
         tree = self.tree.copy()
@@ -105,13 +126,14 @@ class Fit:
         return summarise(self.posterior)
 
     def summary(self) -> pd.DataFrame:
-        """Each global parameter's mean, sd, R-hat and bulk effective sample size."""
+        """Each global parameter's mean, sd, R-hat, and bulk and tail effective sample sizes."""
         return self._summary.copy()
 
     def convergence(self) -> Convergence:
+        rows = sampled(self._summary)
         return Convergence(
-            float(self._summary.r_hat.max(skipna=False)),
-            float(self._summary.ess_bulk.min(skipna=False)),
+            float(rows.r_hat.max(skipna=False)),
+            float(rows.ess.min(skipna=False)),
             float(self.tree["sample_stats"]["diverging"].mean()),
             tuple(unmixed(self._summary, self.sampler)),
             self.sampler,
@@ -124,7 +146,7 @@ class Fit:
             raise InputError("This fit has no atmosphere, so its days have no analogues.")
         wanted = days_between(day, day, range(1, 13), days)
         row = days.get_indexer(wanted)[0]
-        links = library.links if row >= 0 else library.links_of(self.components, wanted)
+        links = library.links if row >= 0 else library.read(self.components, wanted)[0]
         row = max(row, 0)
         own = np.asarray((links.day == row) & np.isfinite(links.excess))
         bandwidth = float(np.median(self.posterior.get("occurrence_analogue_bandwidth", np.inf)))
@@ -135,32 +157,69 @@ class Fit:
         dates = days[np.asarray(links.analogue)[own]].rename("date")
         return pd.DataFrame(table, dates).sort_values("distance")
 
-    def log_likelihood(self) -> xr.DataArray:
-        """Each day's log density of its transformed amounts, at each of the thinned `states`.
+    def class_probabilities(self) -> xr.DataArray:
+        """Each training day's posterior probability of each class."""
+        return self.states.intensity_class_probability.mean(["chain", "draw"]).rename("probability")
 
-        The day's class and variance are integrated out; its offset is held. Days with no wet
-        gauge are left out.
-        """
-        chains, draws = self.states.sizes["chain"], self.states.sizes["draw"]
-        states = (state_values(self.states, "intensity", i) for i in range(chains * draws))
-        values = np.reshape(
-            day_log_likelihood(*self.designs()["intensity"], states), (draws, chains, -1)
+    def _for_likelihood(self) -> tuple[xr.Dataset, bool]:
+        """As many draws as hold all that the likelihood needs, and whether they are `states`."""
+        if self.model.offsets == "joint" or self.origin.began_in < 4:
+            return self.states, True
+        if "site_effects" in self.tree:
+            effects = self.tree["site_effects"].to_dataset()
+            return self.posterior.sel(draw=effects.draw).merge(effects), False
+        if self.model.lasting_mean:
+            return self.states, True
+        every = -(
+            -self.posterior.sizes["chain"] * self.posterior.sizes["draw"] // MOST_SITE_EFFECTS
         )
-        like = self.states.intensity_day_offset
-        rainy = (self.gauges > self.model.wet_mm).any("station")
-        return like.copy(data=values.swapaxes(0, 1)).rename("amounts").isel(time=rainy)
+        return self.posterior.isel(draw=slice(None, None, every)), False
 
-    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
-        """The fit for ArviZ. With `log_likelihood`, its thinned states, ready for `az.loo`."""
+    @single_threaded()
+    @compiling.cached()
+    def log_likelihood(self) -> xr.DataArray:
+        """Each day's log density of its readings in mm, wet and dry, given the days before.
+
+        The day's own latent values are integrated out. Days with no reading are left out.
+        """
+        return checks.log_likelihood(self.training, self.functions, self._for_likelihood()[0])
+
+    @single_threaded()
+    @compiling.cached()
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: bool = False,
+        prior: bool = False,
+        posterior_predictive: bool = False,
+    ) -> Any:
+        """The fit for ArviZ, with the groups asked for. Their rain is in mm, on the training days.
+
+        With `log_likelihood`, the posterior is thinned to the same draws, ready for `az.loo`.
+        """
         groups = {
-            name: self.tree[name].to_dataset()
-            for name in ("posterior", "sample_stats", "observed_data")
+            x: self.tree[x].to_dataset() for x in ("posterior", "sample_stats", "observed_data")
         }
         if log_likelihood:
-            groups = {
-                "posterior": self.states[list(self.posterior)],
-                "log_likelihood": self.log_likelihood().to_dataset(),
-            }
+            draws, are_states = self._for_likelihood()
+            groups["posterior"] = draws[list(self.posterior)]
+            groups["log_likelihood"] = self.log_likelihood().to_dataset()
+            if not are_states:
+                groups["sample_stats"] = groups["sample_stats"].sel(draw=draws.draw)
+        if prior:
+            groups["prior"], rain = checks.prior(self.training, self.functions)
+            groups["prior_predictive"] = rain.to_dataset()
+        if posterior_predictive:
+            rain = checks.posterior_predictive(self.training, self.functions, self.states)
+            groups["posterior_predictive"] = (
+                (rain * np.float32(self.tree.attrs["amount_factor"]))
+                .rename(rain.name)
+                .assign_attrs(rain.attrs)
+                .to_dataset()
+            )
+        if BOOTSTRAP in groups["posterior"]:
+            groups["bootstrap"] = self.tree["margins"].tail_shape[1:].to_dataset(name=BOOTSTRAP)
+            groups["posterior"] = groups["posterior"].drop_vars(BOOTSTRAP)
         arviz = import_arviz()
         return (
             arviz.InferenceData(**groups)
@@ -190,12 +249,23 @@ class Fit:
 
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{html.escape(line)}</p>" for line in repr(self).splitlines())
-        table = self._summary.round({"mean": 3, "sd": 3, "r_hat": 3, "ess_bulk": 0}).to_html()
+        table = self._summary.round(
+            {"mean": 3, "sd": 3, "r_hat": 3, "ess_bulk": 0, "ess_tail": 0}
+        ).to_html(na_rep="")
         return f"{lines}<details><summary>Global parameters</summary>{table}</details>"
 
 
-def load_fit(path: str | Path) -> Fit:
-    """Open a file written by `fit`."""
+def load_fit(
+    path: str | Path, *, occurrence: Callable | None = None, intensity: Callable | None = None
+) -> Fit:
+    """Open a file written by `fit`. To draw from a fit of your own model, give its functions."""
+    fit = Fit(_read(path), own := own_models.given_functions(occurrence, intensity))
+    if own:
+        own_models.check_same(fit.training, fit.origin.functions, own)
+    return fit
+
+
+def _read(path: str | Path) -> xr.DataTree:
     other_kind = f"{path}: is not an analogue-precip fit. Give a file that `fit` wrote."
     try:
         with Path(path).open("rb") as file:
@@ -218,7 +288,7 @@ def load_fit(path: str | Path) -> Fit:
             raise InputError(f"{path}: has a format that no release wrote. Fit again.")
         with xr.open_datatree(path, engine="netcdf4") as tree:
             # `tree.load()` would skip a variable that shares its name with a group.
-            return Fit(xr.DataTree.from_dict({k: x.load() for k, x in tree.to_dict().items()}))
+            return xr.DataTree.from_dict({k: x.load() for k, x in tree.to_dict().items()})
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"{path}: is truncated or damaged. Copy it again, or fit again."

@@ -18,14 +18,14 @@ from analogue_precip.models.margins import ANCHOR, SCORES
 from analogue_precip.models.network import Network
 
 DRAWS = 400
-SITE_TERMS = ("scale", "tilt")
+SITE_TERMS = ("scale", "tilt")  # a fit's names for a site's scale and power
 
 _TAIL_SHARE, _FEWEST_IN_TAIL = 0.05, 100
 # Long records worldwide (Papalexiou and Koutsoyiannis, 2013), widened for seasons and short ones.
 _SHAPE_PRIOR = 0.1, 0.1
 _BLOCK_DAYS, _FEWEST_BLOCKS, _BODY_KNOTS = 30, 30, 40
-_TERM_SD = 0.3  # prior scale of each term of a log scale or tilt
-_TILTS = np.exp(np.linspace(-2, 2, 41))
+_TERM_SD = 0.3  # prior scale of each term of a log scale or power
+_POWERS = np.exp(np.linspace(-2, 2, 41))
 
 
 class _Sample(NamedTuple):
@@ -60,7 +60,7 @@ def _smooth(
     noise = unit_noise / counts.clip(1e-3)
     heights = network.heights(network.xy, network.elevation)
     trend = np.column_stack([np.ones(len(counts)), 0 * counts if heights is None else heights])
-    smooth = np.exp(-network.distance / network.lasting_range_km)
+    smooth = np.exp(-network.distance / network.effect_range_km)
 
     def prior(sds: np.ndarray) -> np.ndarray:
         return sds[0] ** 2 * smooth + sds[1] ** 2 * np.eye(len(noise))
@@ -97,7 +97,7 @@ def at_gauges(term: dict[str, np.ndarray]) -> np.ndarray:
 def _site_terms(
     rng: np.random.Generator, sample: _Sample, network: Network
 ) -> dict[str, dict[str, np.ndarray]]:
-    """A scale matches the mean of a gauge's heaviest fifth, a tilt the mean root of the rest."""
+    """A scale matches the mean of a gauge's heaviest fifth, a power the mean root of the rest."""
     gauges, (mm, gauge, *_) = len(network.xy), sample
     counts = np.bincount(gauge, minlength=gauges)
     each = np.split(mm[gauge.argsort(kind="stable")], counts.cumsum()[:-1])
@@ -108,9 +108,9 @@ def _site_terms(
 
     light = np.sqrt(np.minimum(mm / at_gauges(scale)[0][gauge], 1))
     typical = np.quantile(light, (np.arange(200) + 0.5) / 200)
-    by_tilt = (typical ** _TILTS[:, None]).mean(1)
-    log_tilts = np.interp(-sample.means(light, gauges), -by_tilt, np.log(_TILTS))
-    return {"scale": scale, "tilt": _smooth(rng, network, log_tilts, counts)}
+    by_power = (typical ** _POWERS[:, None]).mean(1)
+    log_powers = np.interp(-sample.means(light, gauges), -by_power, np.log(_POWERS))
+    return {"scale": scale, "tilt": _smooth(rng, network, log_powers, counts)}
 
 
 def _pareto(
@@ -125,13 +125,13 @@ def _pareto(
     mean, spread = np.transpose(moments)
     shapes = 2 - mean / spread.clip(1e-9)
     # A bootstrap of few storms cannot show how little they say.
-    doubt = max(shapes[1:].var(), 1 / len(excess) + 0.1 / len(np.unique(block)))
+    variance = max(shapes[1:].var(), 1 / len(excess) + 0.1 / len(np.unique(block)))
     shapes[1:] = shapes[0] + (shapes[1:] - shapes[1:].mean()) * np.sqrt(
-        doubt / shapes[1:].var().clip(1e-12)
+        variance / shapes[1:].var().clip(1e-12)
     )
     centre, sd = _SHAPE_PRIOR
     expected = centre + sd * rng.standard_normal(len(shapes)) * (np.arange(len(shapes)) > 0)
-    shapes = (shapes * sd**2 + expected * doubt) / (sd**2 + doubt)
+    shapes = (shapes * sd**2 + expected * variance) / (sd**2 + variance)
     return shapes, mean * (1 - shapes)
 
 
@@ -157,7 +157,7 @@ def _curves(
 
 
 def fit_margins(
-    mm: np.ndarray, wet: np.ndarray, day_numbers: np.ndarray, network: Network, resolution: float
+    mm: np.ndarray, wet: np.ndarray, day_numbers: np.ndarray, network: Network, step: float
 ) -> xr.Dataset:
     """`sample` 0 is the estimate itself, and the others are draws about it."""
     rng, (day, gauge) = np.random.default_rng(0), np.nonzero(wet)
@@ -167,13 +167,13 @@ def fit_margins(
     weights[0] = 1
     # Spread each reading over the amounts that it stands for, so that none are tied.
     amounts = mm[wet].astype(float)
-    amounts += np.minimum(max(resolution, 1e-3), amounts) * rng.uniform(-0.5, 0.5, len(day))
+    amounts += np.minimum(max(step, 1e-3), amounts) * rng.uniform(-0.5, 0.5, len(day))
     sample = _Sample(amounts, gauge, block[day], weights)
 
     terms = _site_terms(rng, sample, network)
-    scale, tilt = (at_gauges(terms[name])[0][gauge] for name in SITE_TERMS)
+    scale, power = (at_gauges(terms[name])[0][gauge] for name in SITE_TERMS)
     log_ratio = np.log(amounts / scale)
-    curves, shapes = _curves(rng, sample, np.where(log_ratio < 0, log_ratio / tilt, log_ratio))
+    curves, shapes = _curves(rng, sample, np.where(log_ratio < 0, log_ratio / power, log_ratio))
     variables = {
         f"{term}_{name}": (("sample", "gauge")[: values.ndim], values)
         for term, named in terms.items()
@@ -189,3 +189,18 @@ def term_of(margins: xr.Dataset, term: str, sample: int) -> dict[str, np.ndarray
         for name, values in margins.variables.items()
         if str(name).startswith(term)
     }
+
+
+def find_step(mm: np.ndarray, wet: np.ndarray) -> float:
+    """The usual gap between a gauge's distinct readings, among its lighter half."""
+    gaps, weights = [], []
+    for readings, own in zip(mm.T, wet.T, strict=True):
+        values, counts = np.unique(readings[own].round(6), return_counts=True)
+        light = max(int(np.searchsorted(counts.cumsum(), counts.sum() / 2)) + 1, 2)
+        gaps.append(np.diff(values[:light]))
+        weights.append(np.minimum(counts[:-1], counts[1:])[: light - 1])
+    if not len(every := np.concatenate(gaps)):
+        return np.inf
+    return round(
+        float(np.quantile(every, 0.5, weights=np.concatenate(weights), method="inverted_cdf")), 5
+    )

@@ -15,7 +15,7 @@ _CAUTION = 1.3
 
 def draws_needed(summary: pd.DataFrame, draws: int, sampler: SamplerSettings) -> int:
     """ESS grows as the draws do, and R-hat's excess over one shrinks as they grow."""
-    shortfalls = sampler.ess / summary.ess_bulk, (summary.r_hat - 1) / (sampler.r_hat - 1)
+    shortfalls = sampler.ess / summary.ess, (summary.r_hat - 1) / (sampler.r_hat - 1)
     shortfall = max(float(x.fillna(1).max()) for x in shortfalls)
     return int(min(_CAUTION * draws * max(shortfall, 1), sampler.max_samples))
 
@@ -49,7 +49,7 @@ class ProgressBar:
             self.stage("Warm-up")
 
     def diagnose(self, summary: pd.DataFrame, sampler: SamplerSettings) -> None:
-        r_hat, ess = summary.r_hat.max(), summary.ess_bulk.min()
+        r_hat, ess = summary.r_hat.max(), summary.ess.min()
         self._diagnostics = f"R-hat {r_hat:.3f} (target {sampler.r_hat:g}), "
         self._diagnostics += f"ESS {ess:.0f} (target {sampler.ess:g})"
 

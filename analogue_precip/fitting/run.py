@@ -2,51 +2,56 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from analogue_precip.checking.spoilage import warn_of_spoilt_records
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.fitting import checkpoint as checkpoints
-from analogue_precip.fitting import posterior
-from analogue_precip.fitting.calibration import Redraws, amount_factor, copula_link, wet_threshold
+from analogue_precip.fitting import own_models
+from analogue_precip.fitting.calibration import Redraws, amount_factor, quantile_map, wet_threshold
 from analogue_precip.fitting.checkpoint import Origin
-from analogue_precip.fitting.convergence import summarise, unmixed
+from analogue_precip.fitting.convergence import sampled, summarise, unmixed
 from analogue_precip.fitting.designs import PARTS
-from analogue_precip.fitting.fitted import FORMAT_VERSION, Fit
+from analogue_precip.fitting.fitted import Fit
+from analogue_precip.fitting.formats import FORMAT_VERSION
+from analogue_precip.fitting.own_models import Functions
+from analogue_precip.fitting.posterior import Labeller
 from analogue_precip.fitting.progress import ProgressBar, draws_needed
 from analogue_precip.fitting.training import Training, usable_gauges
-from analogue_precip.inference import sampling
-from analogue_precip.inference.compiling import cache_compiled_code
+from analogue_precip.inference import compiling, sampling
 from analogue_precip.inference.sampling import Schedule, Trace
+from analogue_precip.inference.target import Unserved
 from analogue_precip.models.design import Design, Readings
 from analogue_precip.readers.indices import IndexSource, read_indices
 from analogue_precip.storage.digest import digest
 from analogue_precip.storage.files import check_writable
 from analogue_precip.study.file import Study
 from analogue_precip.study.model import ModelSettings, SamplerSettings
+from analogue_precip.threads import single_threaded
 
 _FIRST_CHECK, _GROWTH = 300, 1.15
 _QUICK_DRAWS, _QUICK_READINGS = (30, 100), 1e8
 _STATE_BYTES = 22e6
 _CHECKPOINT_SECONDS = 20
-_REAL_WEIGHT = 0.05
+_REAL_WEIGHT, _LEAST_CLASS_SHARE = 0.05, 0.01
 
 Progress = tuple[dict[str, Trace], dict[str, int]]  # the traces, and the draws wanted of each
 
 
 def _schedule(training: Training, sampler: SamplerSettings) -> Schedule:
     # A compressed field takes about a byte and a half for each reading.
-    daily = (40 + 4 * len(training.knots)) * len(training.days)
+    daily = (40 + 4 * min(training.model.knots, training.gauges.sizes["station"] // 2)) * len(
+        training.days
+    )
     affordable = _STATE_BYTES / (3 * training.gauges.size + daily)
     keep = max(int(min(sampler.states, affordable) // sampler.chains), 1)
-    return Schedule(sampler.chains, sampler.warmup, sampler.seed, keep)
+    return Schedule(sampler.chains, sampler.warmup, sampler.seed, keep, apart=not sampler.quick)
 
 
 def _quick_draws(training: Training) -> int:
@@ -55,24 +60,26 @@ def _quick_draws(training: Training) -> int:
 
 
 def _rounds(
-    training: Training, sampler: SamplerSettings, traces: dict[str, Trace] | None, bar: ProgressBar
+    labeller: Labeller, sampler: SamplerSettings, traces: dict[str, Trace] | None, bar: ProgressBar
 ) -> Iterator[Progress]:
     """Lengthen each part until it meets the targets. A resumed run retraces the same decisions."""
-    schedule, parts = _schedule(training, sampler), sampling.parts_of(training.designs)
-    bar.stage("Compiling")
-    traces = traces or {name: sampling.start(part, schedule) for name, part in parts.items()}
+    training, parts, schedule = (
+        labeller.training,
+        labeller.parts,
+        _schedule(labeller.training, sampler),
+    )
+    traces = traces or {name: sampling.start(name, part, schedule) for name, part in parts.items()}
     fixed = sampler.samples or (_quick_draws(training) if sampler.quick else None)
     lengths = dict.fromkeys(PARTS, fixed or min(_FIRST_CHECK, sampler.max_samples))
     expected = dict.fromkeys(PARTS, fixed or min(3 * _FIRST_CHECK, sampler.max_samples))
     while True:
         yield traces, lengths
         for traces in sampling.extend(parts, schedule, traces, lengths, bar.compiled):  # noqa: B020
-            strides = [trace.strides for trace in traces.values()]
-            bar.stage("Warm-up" if min(strides) < schedule.warmup_strides else "Sampling")
-            bar.advance(sum(strides), sum(map(schedule.strides_for, expected.values())))
+            blocks = [trace.blocks for trace in traces.values()]
+            bar.stage("Warm-up" if min(blocks) < schedule.warmup_blocks else "Sampling")
+            bar.advance(sum(blocks), sum(map(schedule.blocks_for, expected.values())))
             yield traces, lengths
-        draws = posterior.global_draws(training, traces, lengths)
-        summary = summarise(posterior.with_derived(training, draws))  # all that the verdict sees
+        summary = sampled(summarise(labeller.draws(traces, lengths)[0]))  # as the verdict sees it
         bar.diagnose(summary, sampler)
         if fixed:
             return
@@ -95,7 +102,7 @@ def _rounds(
 
 
 def _sample(
-    training: Training,
+    labeller: Labeller,
     origin: Origin,
     checkpoint: Path | None,
     resumed: dict[str, Trace] | None,
@@ -103,7 +110,7 @@ def _sample(
 ) -> Progress:
     saved_at, latest = -np.inf, None
     try:
-        for latest in _rounds(training, origin.sampler, resumed, bar):
+        for latest in _rounds(labeller, origin.sampler, resumed, bar):
             if checkpoint and time.monotonic() - saved_at > _CHECKPOINT_SECONDS:
                 checkpoints.save(checkpoint, origin, latest[0])
                 saved_at = time.monotonic()
@@ -114,7 +121,8 @@ def _sample(
     return latest
 
 
-def _assemble(training: Training, origin: Origin, progress: Progress) -> Fit:
+def _assemble(labeller: Labeller, origin: Origin, own: Functions, progress: Progress) -> Fit:
+    training, (draws, effects) = labeller.training, labeller.draws(*progress)
     attributes = {
         "title": "analogue-precip fit",
         "format_version": FORMAT_VERSION,
@@ -125,36 +133,45 @@ def _assemble(training: Training, origin: Origin, progress: Progress) -> Fit:
     keep = _schedule(training, origin.sampler).keep
     groups = {
         "/": xr.Dataset(attrs=attributes),
-        "posterior": posterior.with_derived(training, posterior.global_draws(training, *progress)),
-        "sample_stats": posterior.sample_stats(training, *progress),
-        "states": posterior.with_derived(
-            training, posterior.kept_states(training, *progress, keep)
-        ),
+        "posterior": draws,
+        "sample_stats": labeller.sample_stats(*progress),
+        "states": labeller.states(*progress, keep),
+        **({"site_effects": effects} if effects else {}),
     }
     if not all(np.isfinite(values).all() for values in groups["states"].values()):
         raise InputError(
             "Sampling broke down numerically. Run `analogue-precip check` to look for impossible "
             "readings, or narrow the priors."
         )
-    redraws = Redraws(training, groups["states"], origin.sampler.seed)
+    redraws = Redraws(
+        training, own_models.complete("{}", own), groups["states"], origin.sampler.seed
+    )
     if training.model.match_mean:
         groups["/"].attrs["amount_factor"] = amount_factor(redraws)
     if training.margins is not None:
         threshold = wet_threshold(redraws)
-        learned = {"threshold": threshold, "link": ("score", copula_link(redraws, threshold))}
+        learned = {"threshold": threshold, "link": ("score", quantile_map(redraws, threshold))}
         training = replace(training, margins=training.margins.assign(learned))
-    return Fit(xr.DataTree.from_dict(groups | training.to_groups()))
+    return Fit(xr.DataTree.from_dict(groups | training.to_groups()), own)
 
 
 def _check_posterior(result: Fit) -> None:
-    model, freedom = result.model, result.posterior.intensity_degrees_of_freedom
+    model, freedom = result.model, result.posterior.get("intensity_degrees_of_freedom")
     needed = 2 / model.power if model.transform == "power" else 2
-    chance = float((freedom <= needed).any("class").mean())
+    chance = 0.0 if freedom is None else float((freedom <= needed).any("class").mean())
     if chance > _REAL_WEIGHT and model.transform != "margins":
         warnings.warn(
             f"With probability {chance:.0%}, a class has {needed:.3g} degrees of freedom or fewer: "
             "its rain has infinite variance, and some draws will be absurdly large. "
             "Raise the lower bound of `degrees_of_freedom` under [model.priors].",
+            AnalogueWarning,
+            stacklevel=3,
+        )
+    shares = result.class_probabilities().mean("time") if model.classes > 1 else np.ones(1)
+    if shares.min() < _LEAST_CLASS_SHARE:
+        warnings.warn(
+            f"A class holds only {float(shares.min()):.1%} of the days, so its parameters are "
+            "little more than their priors. Fit fewer `classes`.",
             AnalogueWarning,
             stacklevel=3,
         )
@@ -194,7 +211,7 @@ def designs(
 ) -> dict[str, tuple[Design, Readings]]:
     """The design and readings of `occurrence` and of `intensity`, as `fit` would make them."""
     model = model or ModelSettings()
-    with threadpool_limits(1):
+    with single_threaded():
         return Training.prepare(model, *_inputs(gauges, fields, holdout, model, indices)).designs
 
 
@@ -209,28 +226,40 @@ def fit(
     resume: bool = False,
     progress: bool = True,
     indices: IndexSource | None = None,
+    occurrence: Callable | None = None,
+    intensity: Callable | None = None,
 ) -> Fit:
     """Fit the model to every day in `gauges`.
 
     `fields` may run beyond those days: the fit keeps their components, and can then predict them.
     The gauges named in `holdout` are not fitted. With `resume`, sampling continues from
     `checkpoint` if that exists, and ends on the same draws as an unbroken run. `indices` are
-    daily or monthly series, such as ENSO, that enter both parts' day mean.
+    daily or monthly series, such as ENSO, that enter both parts' day mean. `occurrence` and
+    `intensity` are your own NumPyro models, of a design and readings, which call the package's.
     """
     model, sampler = model or ModelSettings(), sampler or SamplerSettings()
-    cache_compiled_code()
+    own = own_models.given_functions(occurrence, intensity)
     # The matrices are small: threads do more good across folds and chains than inside LAPACK.
-    with ProgressBar(progress) as bar, threadpool_limits(1):
+    with ProgressBar(progress) as bar, single_threaded(), compiling.cached():
         inputs = _inputs(gauges, fields, holdout, model, indices)
         warn_of_spoilt_records(inputs[0])
-        origin, resumed = Origin(_digest(*inputs), model, sampler), None
+        origin, resumed, training = Origin(_digest(*inputs), model, sampler), None, None
         if checkpoint is not None:
             check_writable(checkpoint := Path(checkpoint))
-            if resume and checkpoint.exists():
-                origin, resumed = checkpoints.load(checkpoint, origin, PARTS)
         bar.stage("Analogues")
-        training = Training.prepare(origin.model, *inputs)
-        result = _assemble(training, origin, _sample(training, origin, checkpoint, resumed, bar))
+        if own:
+            training = Training.prepare(model, *inputs)
+            origin = origin._replace(functions=own_models.describe(training, own))
+        if checkpoint is not None and resume and checkpoint.exists():
+            origin, resumed = checkpoints.load(checkpoint, origin, PARTS)
+        training = training or Training.prepare(origin.model, *inputs, origin.began_in)
+        bar.stage("Compiling")
+        try:
+            labeller = Labeller(training, training.parts(own_models.complete("{}", own)))
+            sampled_so_far = _sample(labeller, origin, checkpoint, resumed, bar)
+        except Unserved as error:
+            raise InputError(str(error)) from error
+        result = _assemble(labeller, origin, own, sampled_so_far)
     _check_posterior(result)
     return result
 

@@ -1,7 +1,7 @@
 """Everything that is settled before sampling, and the model's arguments that follow from it."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,28 +12,33 @@ import pandas as pd
 import xarray as xr
 
 from analogue_precip.atmosphere.eofs import Eofs
-from analogue_precip.atmosphere.guesses import rain_targets
 from analogue_precip.atmosphere.library import Library
 from analogue_precip.atmosphere.manifolds import manifold_from_dataset
+from analogue_precip.atmosphere.predictions import rain_targets
 from analogue_precip.coordinates import calendars
-from analogue_precip.coordinates.places import LocalPlane
+from analogue_precip.coordinates.places import LocalPlane, nearest_turn
 from analogue_precip.errors import AnalogueWarning, InputError
-from analogue_precip.fitting.designs import Designs, Seen, make_designs
-from analogue_precip.fitting.drivers import (
-    NamedDrivers,
-    atmospheric_drivers,
-    calendar_drivers,
-    index_drivers,
+from analogue_precip.fitting import designs
+from analogue_precip.fitting.designs import PARTS, Designs, Observations
+from analogue_precip.fitting.formats import FORMAT_VERSION
+from analogue_precip.fitting.margins import SITE_TERMS, at_gauges, find_step, fit_margins, term_of
+from analogue_precip.fitting.predictors import (
+    NamedPredictors,
+    atmospheric_predictors,
+    calendar_predictors,
+    index_predictors,
 )
-from analogue_precip.fitting.margins import SITE_TERMS, at_gauges, fit_margins, term_of
-from analogue_precip.inference.numerics.spatial_noise import plan_noise
-from analogue_precip.inference.predictive.fields import Layout
-from analogue_precip.inference.predictive.series import Blocks, Sample
-from analogue_precip.models.amounts import AmountScale
+from analogue_precip.inference import compiling
+from analogue_precip.inference.sampling import Part
+from analogue_precip.models.amounts import AmountScale, Rounding
 from analogue_precip.models.analogues import Links
-from analogue_precip.models.conditional.memory import Nearby
+from analogue_precip.models.autoregressive.lags import shares_around
+from analogue_precip.models.covariates import Layout, Predictors
+from analogue_precip.models.design import Readings
 from analogue_precip.models.margins import Margins
 from analogue_precip.models.network import Network, separate
+from analogue_precip.models.occurrence import occurrence_readings
+from analogue_precip.models.vecchia import Neighbours
 from analogue_precip.readers.gauges.read import drop_empty, read_gauges
 from analogue_precip.schema.limits import check_limits
 from analogue_precip.study.model import ModelSettings
@@ -106,6 +111,7 @@ class Training:
     library: Library | None = None
     indices: xr.DataArray | None = None
     margins: xr.Dataset | None = None
+    began_in: int = FORMAT_VERSION  # the format whose rules the fit follows
 
     @classmethod
     def prepare(
@@ -115,13 +121,14 @@ class Training:
         stations: xr.Dataset,
         fields: xr.Dataset | None,
         indices: xr.DataArray | None = None,
+        began_in: int = FORMAT_VERSION,
     ) -> Self:
-        bare = cls(model, gauges, stations, indices=indices)
+        bare = cls(model, gauges, stations, indices=indices, began_in=began_in)
         if indices is not None:
-            index_drivers(indices, bare.days, bare.days)  # refuse bad ones before the slow steps
+            index_predictors(indices, bare.days, bare.days)  # refuse bad ones before the slow steps
         if model.transform == "margins":
             mm, days = gauges.to_numpy(), calendars.day_numbers(bare.days)
-            margins = fit_margins(mm, mm > model.wet_mm, days, bare.network, bare.resolution)
+            margins = fit_margins(mm, mm > model.wet_mm, days, bare.network, bare.rounding.step)
             bare = replace(bare, margins=margins)
         if fields is None:
             return bare
@@ -130,7 +137,7 @@ class Training:
         training = _among(fields.indexes["time"], bare.days)
         eofs = Eofs.fit(fields.isel(time=training), model.eofs)
         components = eofs.project(fields)
-        # A guess is a covariate of the process, which sees each gauge's rain over its own scale.
+        # Predictions are covariates of the process, which sees a gauge's rain over its own scale.
         mm = gauges.to_numpy()
         relative = mm / bare.scale.scale if isinstance(bare.scale, Margins) else mm
         targets = rain_targets(relative, mm > model.wet_mm, bare.network.distance)
@@ -154,11 +161,13 @@ class Training:
         return groups
 
     @classmethod
-    def from_tree(cls, model: ModelSettings, tree: xr.DataTree) -> Self:
+    def from_tree(
+        cls, model: ModelSettings, tree: xr.DataTree, began_in: int = FORMAT_VERSION
+    ) -> Self:
         groups = {name: group.to_dataset() for name, group in tree.children.items()}
         rain = model, groups["observed_data"].precipitation, groups["stations"]
         indices = groups["indices"].value if "indices" in groups else None
-        bare = cls(*rain, indices=indices, margins=groups.get("margins"))
+        bare = cls(*rain, indices=indices, margins=groups.get("margins"), began_in=began_in)
         if "eofs" not in groups:
             return bare
         manifold = manifold_from_dataset(groups["manifold"]) if "manifold" in groups else None
@@ -179,94 +188,135 @@ class Training:
         xy = separate(self.plane.to_km(self.gauges.lon, self.gauges.lat))
         return Network(xy, self.gauges.elevation.to_numpy())
 
-    @cached_property
-    def knots(self) -> np.ndarray:
-        return self.network.place_knots(self.model.knots)
-
     @property
     def links(self) -> Links | None:
         return self.library.links if self.library else None
 
     @cached_property
-    def resolution(self) -> float:
-        """The gauges' step is taken to be their smallest common reading."""
+    def rounding(self) -> Rounding:
+        """From the smallest common reading, and the readings' spacing."""
+        if not self.model.rounding:
+            return Rounding()
         mm = self.gauges.to_numpy()
-        step = np.quantile(mm[mm > self.model.wet_mm], 0.01, method="lower")
-        return float(step) * self.model.rounding
+        smallest = float(np.quantile(mm[wet := mm > self.model.wet_mm], 0.01, method="lower"))
+        return Rounding(
+            smallest if self.began_in < 4 else min(find_step(mm, wet), smallest), smallest
+        )
 
     @cached_property
     def scale(self) -> AmountScale | Margins:
         """Between the readings and the intensity process."""
         if self.margins is None:
             power = self.model.power if self.model.transform == "power" else None
-            return AmountScale(power, self.resolution)
+            return AmountScale(power, self.rounding)
         terms: Any = (at_gauges(term_of(self.margins, term, 0)) for term in SITE_TERMS)
-        return Margins._make((self.margins.curve.data[0], *terms, self.resolution))
-
-    def drivers_on(
-        self, days: pd.Index, components: xr.DataArray | None, indices: xr.DataArray | None
-    ) -> NamedDrivers:
-        """Without `components`, the days are the training days and their guesses are held out."""
-        if self.library is None or self.components is None:
-            drivers = calendar_drivers(self.model, days)
-        elif components is None:
-            guesses = self.library.stored.guesses.to_numpy()
-            drivers = atmospheric_drivers(self.library, self.components, days, guesses)
-        else:
-            guesses = self.library.guesses_of(components, days)
-            if components is self.components and self.margins is not None:
-                # A guess that has seen its own day is too sharp, and the rain would be too heavy.
-                rows = self.days.get_indexer(days)
-                guesses[rows >= 0] = self.library.stored.guesses.to_numpy()[rows[rows >= 0]]
-            drivers = atmospheric_drivers(self.library, components, days, guesses)
-        if self.indices is not None:
-            drivers.general.update(index_drivers(self.indices, days, self.days, indices))
-        elif indices is not None:
-            raise InputError("This fit has no indices, so it cannot use any. Leave them out.")
-        return drivers
+        return Margins._make((self.margins.curve.data[0], *terms, self.rounding))
 
     @cached_property
-    def drivers(self) -> NamedDrivers:
-        return self.drivers_on(self.days, None, None)
-
-    @cached_property
-    def seen(self) -> Seen:
+    def observations(self) -> Observations:
         mm = self.gauges.to_numpy()
         wet = mm > self.model.wet_mm
-        return Seen(wet, ~np.isnan(mm), self.scale.readings(mm, wet))
+        # No normal score is rarer than one in the whole record could show.
+        rarest = np.inf if self.margins is None else np.sqrt(2 * np.log(mm.size))
+        amounts = self.rounding.readings(
+            lambda x: np.clip(self.scale.forward(x), -rarest, rarest), mm, wet
+        )
+        return Observations(wet, ~np.isnan(mm), amounts, np.asarray(_middle(amounts)))
+
+    @cached_property
+    def readings(self) -> list[Readings]:
+        return jax.device_get(
+            [occurrence_readings(*self.observations[:2]), self.observations.amounts]
+        )
+
+    def _named(
+        self,
+        days: pd.Index,
+        components: xr.DataArray | None,
+        predictions: Any,
+        indices: xr.DataArray | None,
+    ) -> NamedPredictors:
+        if self.library is None or components is None:
+            named = calendar_predictors(self.model, days)
+        else:
+            named = atmospheric_predictors(self.library, components, days, predictions)
+        if self.indices is not None:
+            named.general.update(index_predictors(self.indices, days, self.days, indices))
+        elif indices is not None:
+            raise InputError("This fit has no indices, so it cannot use any. Leave them out.")
+        return named
+
+    @cached_property
+    def _own_named(self) -> NamedPredictors:
+        out_of_fold = self.library and self.library.stored.guesses.to_numpy()
+        return self._named(self.days, self.components, out_of_fold, None)
+
+    @cached_property
+    def _family(self) -> Any:
+        general = np.column_stack(list(self._own_named.general.values()))
+        return designs.family_parts(
+            self.model, self.observations, general, self.links, calendars.follows(self.days)
+        )
+
+    def _stacked(self, named: NamedPredictors, days: pd.Index, links: Links | None) -> Predictors:
+        return named.stacked(days, len(self.network.xy))._replace(
+            analogues=self._family.analogues(links)
+        )
+
+    @cached_property
+    def predictors(self) -> Predictors:
+        return self._stacked(self._own_named, self.days, self.links)
+
+    def predictors_on(
+        self, days: pd.Index, components: xr.DataArray | None, indices: xr.DataArray | None
+    ) -> tuple[Predictors, Links | None]:
+        links, predictions = (None, None)
+        if self.library is not None and components is not None:
+            links, predictions = self.library.read(components, days)
+        return self._stacked(
+            self._named(days, components, predictions, indices), days, links
+        ), links
+
+    def _layout(self, neighbours: Neighbours, others: tuple, precision: type) -> Layout:
+        own = (self.gauges[name].to_numpy() for name in ("lon", "lat", "elevation"))
+        lon, lat, elevation = (
+            np.append(*pair) for pair in zip(own, others or ([],) * 3, strict=True)
+        )
+        places, names = (nearest_turn(lon, lon[0]), lat, elevation), self._own_named.names
+        return designs.make_layout(
+            self.model, self.network, self._family, names, neighbours, places, precision
+        )
+
+    def layout(self, *others: np.ndarray) -> Layout:
+        """For drawing at the gauges, and at `others`: longitudes, latitudes and elevations."""
+        xy = np.vstack([self.network.xy, *([self.plane.to_km(*others[:2])] if others else [])])
+        return self._layout(
+            designs.drawing_neighbours(xy, len(self.network.xy)), others, np.float32
+        )
 
     @cached_property
     def designs(self) -> Designs:
         """The arguments of the two model functions."""
-        drivers, follows = self.drivers.stacked(len(self.network.xy)), calendars.follows(self.days)
-        return make_designs(
-            self.model, self.network, self.knots, drivers, self.links, follows, self.seen
+        neighbours, (wet, present, *_) = (
+            self._family.fitting_neighbours(self.network.xy),
+            self.observations,
         )
+        layout = self._layout(neighbours, (), np.float64 if neighbours.head else np.float32)
+        share = wet.sum(1) / np.where(present.any(1), present.sum(1), np.nan)
+        shares = shares_around(share, calendars.follows(self.days))
+        both = compiling.jit(_both_designs, hasty=True)(
+            layout, self.predictors, present, wet, shares
+        )
+        return dict(zip(PARTS, zip(both, jax.device_put(self.readings), strict=True), strict=True))
 
-    def layout(self, xy: np.ndarray, elevation: np.ndarray) -> Layout:
-        """Of sites that start with the gauges."""
-        model, network = self.model, self.network
-        heights, neighbourhood = network.heights(xy, elevation), network.neighbourhood(xy)
-        arrays: list[Any] = [
-            plan_noise(xy, leading=len(network.xy)),
-            network.basis(xy, self.knots),
-            network.smoother(xy).astype(np.float32),
-            neighbourhood.astype(np.float32) if model.wetness else None,
-            np.zeros(len(xy)) if heights is None else heights,
-            np.float64(network.lasting_range_km),
-            np.float64(0),
-        ]
-        if model.offsets == "conditional":
-            nearby = Nearby.of(neighbourhood) if model.persistence else None
-            arrays += [nearby, self.seen.wet_share, self.seen.typical_amount]
-        return jax.device_put(Layout(*arrays))
+    def parts(self, functions: tuple[Callable, ...]) -> dict[str, Part]:
+        return {
+            name: Part.of(f, *self.designs[name]) for name, f in zip(PARTS, functions, strict=True)
+        }
 
-    @cached_property
-    def _residuals(self) -> list[np.ndarray]:
-        return self.seen.residuals(np.column_stack(list(self.drivers.general.values())))
 
-    def series(self, sample: Sample, scale: Any, *weather: Any) -> Blocks:
-        """`weather` are the drivers, links, whether each day follows the last, and a stream."""
-        if self.model.offsets == "joint":
-            return sample.joint_series(scale, *weather)
-        return sample.conditional_series(self._residuals, scale, *weather)
+_middle = jax.jit(lambda readings: readings.middle)
+
+
+def _both_designs(layout: Layout, predictors: Predictors, present: Any, *rain: Any) -> tuple:
+    return layout.on_days(predictors, present), layout.on_days(predictors, present, *rain)

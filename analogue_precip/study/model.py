@@ -58,12 +58,14 @@ class PriorSettings(Section):
     degrees_of_freedom: Bounds | None = Field(
         None, description="Uniform bounds of each class's degrees of freedom."
     )
-    scale: Pair = Field((0.1, 10.0), description="Gamma shape and scale of each class's scale.")
+    scale: Pair | None = Field(None, description="Gamma shape and scale of each class's scale.")
     variance: Pair | None = Field(
         None, description="Inverse-gamma shape and scale of the offset and basis variances."
     )
     nugget: Pair = Field((1.0, 4.0), description="Beta parameters of the nugget's share.")
-    coefficient_sd: PositiveFloat = Field(3.0, description="Normal sd of the mean's coefficients.")
+    coefficient_sd: PositiveFloat | None = Field(
+        None, description="Normal sd of the mean's coefficients."
+    )
     class_sd: PositiveFloat = Field(2.0, description="Normal sd of the class coefficients.")
     lasting_sd: PositiveFloat = Field(0.5, description="Prior scale of the lasting mean's terms.")
 
@@ -147,8 +149,8 @@ class ModelSettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.offsets == "conditional" and (self.classes > 1 or self.knots):
-            raise ValueError('`classes` and `knots` need `offsets = "joint"`')
+        if self.offsets == "conditional" and self.knots:
+            raise ValueError('`knots` need `offsets = "joint"`')
         if self.offsets == "joint" and not (
             self.priors.smoothness and self.priors.degrees_of_freedom
         ):
@@ -184,7 +186,9 @@ class SamplerSettings(Section):
     r_hat: float = Field(
         1.01, gt=1, description="Every global parameter's R-hat must get this low."
     )
-    ess: PositiveFloat = Field(400, description="And its bulk effective sample size this high.")
+    ess: PositiveFloat = Field(
+        400, description="And its bulk and tail effective sample sizes this high."
+    )
     states: int = Field(
         200,
         ge=1,

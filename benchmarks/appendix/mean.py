@@ -6,7 +6,7 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import LinearOperator, cg
 
 from analogue_precip.models.design import Design
-from analogue_precip.models.determinant import BANDWIDTHS, MAX_STRENGTH
+from analogue_precip.models.paper.determinant import BANDWIDTHS, MAX_STRENGTH
 from appendix.matrices import AnalogueWeights
 from appendix.walks import Values, Walks
 
@@ -36,8 +36,12 @@ class MeanUpdates:
         self.priors, self.walks, self.rng = design.priors, walks, walks.rng
         self.columns = np.column_stack([np.ones(len(design.distance)), design.basis])
         self.covariates = np.asarray(design.day_covariates)
-        self.weights = None if design.links is None else AnalogueWeights(design.links, design.days)
-        self.determinant = np.asarray(design.determinant)
+        self.weights = (
+            None
+            if design.family.links is None
+            else AnalogueWeights(design.family.links, design.days)
+        )
+        self.determinant = np.asarray(design.family.determinant)
 
     def coefficients(self, values: Values) -> np.ndarray:
         return np.column_stack([values["day_offset"], values["basis_weights"]])

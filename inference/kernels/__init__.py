@@ -1,3 +1,1 @@
-"""In: a random key, a target and its present values.
-Out: new values. Each module is one algorithm.
-"""
+"""Kernels that both families use, one algorithm a module."""

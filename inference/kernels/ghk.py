@@ -36,6 +36,10 @@ def recursion(mean: BySite, covariance: Float[Array, "site site"], side: BySite)
     return Recursion(*map(single, (mean / single(sd), jnp.tril(factor / sd, -1), sd, side)))
 
 
+def side_of(lower: Array, upper: Array) -> Array:
+    return single(jnp.isfinite(lower)) - jnp.isfinite(upper)
+
+
 def _bound(centre: Array, side: Array) -> tuple[Array, Array, Array]:
     """sign * shock must pass bound + shift. A shift keeps the bound out of the far tail."""
     needed = jnp.where(side == 0, _UNBOUNDED, -side * centre)

@@ -9,8 +9,8 @@ from jaxtyping import Array, Float, Int
 from analogue_precip.inference.numerics import variates
 from analogue_precip.inference.numerics.variates import single
 from analogue_precip.models.design import Readings
-
-BySite = Float[Array, "site day"]
+from analogue_precip.models.field import of_class
+from analogue_precip.models.vecchia import BySite
 
 _BLOCK = 12
 
@@ -20,7 +20,7 @@ def sweep(
     coupling: Float[Array, "class site site"],
     values: BySite,
     *rows: BySite,
-    label: Int[Array, "day"] | None = None,
+    label: Int[Array, "day"] | int = 0,
 ) -> tuple[BySite, BySite]:
     """For each site i in turn, set values[i] = update(coupling[i] @ values, *rows[i]).
 
@@ -35,9 +35,7 @@ def sweep(
     blocks = [row.reshape(-1, size, row.shape[1]) for row in blocks]
 
     def own_class(by_class: Array) -> Array:
-        if label is None:
-            return by_class[0]
-        return jax.lax.select_n(jnp.broadcast_to(label, by_class.shape[1:]), *by_class)
+        return of_class(label, list(by_class))
 
     def visit_block(values: BySite, block: tuple) -> tuple[BySite, Array]:
         first, *block_rows = block

@@ -1,4 +1,4 @@
-"""Normal tails, truncated normals and gamma draws, for the sampler's hottest loops.
+"""Normal tails and truncated normals, for the sampler's hottest loops.
 
 Random variates are in single precision, whose logarithms XLA vectorises: that is several times
 as fast, and errs by far less than any Monte Carlo error. Factors and sums stay in double.
@@ -53,25 +53,3 @@ def truncated(uniform: Array, lower: Array, upper: Array) -> Array:
     draw = tail_quantile(beyond + uniform * (tail(near - shift) - beyond))
     draw = jnp.where(shift > 0, near + (draw - FAR_TAIL) / squeeze, draw)
     return jnp.clip(sign * draw, lower, upper)
-
-
-def gammas(key: Array, shape: Array) -> Array:
-    """Gamma draws by Marsaglia and Tsang's rejection, all at once.
-
-    `jax.random.gamma` loops over the elements on a CPU, which is many times slower.
-    """
-    boost_key, key = jax.random.split(key)
-    centre = shape + 2 / 3  # for shape + 1, which the last line undoes
-
-    def retry(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        key, found = carry
-        key, normal_key, accept_key = jax.random.split(key, 3)
-        normal = normals(normal_key, shape.shape)
-        cube = (1 + normal / jnp.sqrt(9 * centre)) ** 3
-        bar = normal**2 / 2 + centre * (1 - cube + jnp.log(cube))
-        accepted = (cube > 0) & (uniforms(accept_key, shape.shape) < jnp.exp(bar))
-        return key, jnp.where((found == 0) & accepted, centre * cube, found)
-
-    found = jnp.where(centre > 0, 0.0, jnp.nan)  # a NaN shape must not loop for ever
-    _, found = jax.lax.while_loop(lambda carry: (carry[1] == 0).any(), retry, (key, found))
-    return found * uniforms(boost_key, shape.shape) ** (1 / shape)

@@ -15,6 +15,8 @@ def most_threads():
 
 
 STEPS = {
+    "predict": lambda fit, *_: ap.predict(fit, "2005-10-01", "2005-10-02"),
+    "interpolate": lambda fit, *_: ap.interpolate(fit),
     "evaluate": lambda fit, study, _: ap.evaluate(fit, study.read_gauges("test")),
     "project": lambda fit, study, out: ap.project(fit, study.projection.basins, out, grid_km=30),
     "report": lambda fit, _, out: (fit.save(out / "fit.nc"), ap.write_report(out)),

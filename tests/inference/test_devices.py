@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 
-from analogue_precip.inference.sampling import part_of
-from analogue_precip.models.occurrence import occurrence_readings
+from analogue_precip.inference.sampling import Part
+from analogue_precip.models.occurrence import occurrence, occurrence_readings
 
 RUN = """
 import pickle, sys
@@ -17,7 +17,7 @@ from analogue_precip.inference import sampling
 
 part = pickle.load(sys.stdin.buffer)
 schedule = sampling.Schedule(chains=4, warmup=50, seed=0, keep=1, vectorise=True)
-start = {"part": sampling.start(part, schedule)}
+start = {"part": sampling.start("part", part, schedule)}
 *_, traces = sampling.extend({"part": part}, schedule, start, {"part": 300})
 groups = [(device.id, chains) for device, chains in schedule.groups()]
 pickle.dump((groups, traces["part"].draws), sys.stdout.buffer)
@@ -28,7 +28,7 @@ pickle.dump((groups, traces["part"].draws), sys.stdout.buffer)
 def test_batched_chains_on_two_devices_return_the_prior_when_nothing_was_read(tiny_design):
     design = tiny_design(False)
     nothing = np.zeros((design.days, len(design.distance)), bool)
-    part = part_of(design, occurrence_readings(nothing, nothing), amounts=False)
+    part = Part.of(occurrence, design, occurrence_readings(nothing, nothing))
     output = subprocess.check_output(
         [sys.executable, "-c", RUN],
         input=pickle.dumps(part),
@@ -38,3 +38,28 @@ def test_batched_chains_on_two_devices_return_the_prior_when_nothing_was_read(ti
     assert groups == [(0, [0, 1]), (1, [2, 3])]
     assert len(np.unique(draws["smoothness"][:, -1])) == 4
     np.testing.assert_allclose(np.quantile(draws["smoothness"], [0.2, 0.8]), [0.4, 1.6], atol=0.15)
+
+
+PARALLEL = """
+import pickle, sys, jax
+from numpyro.infer import MCMC
+from analogue_precip.inference import hmc_gibbs
+from analogue_precip.models.occurrence import occurrence
+
+mcmc = MCMC(hmc_gibbs(occurrence), num_warmup=20, num_samples=10, num_chains=2, progress_bar=False)
+mcmc.run(jax.random.key(0), *pickle.load(sys.stdin.buffer), extra_fields=["hmc_state.num_steps"])
+nugget = jax.device_get(mcmc.get_samples(True)["nugget"])
+pickle.dump((mcmc.chain_method, nugget), sys.stdout.buffer)
+"""
+
+
+@pytest.mark.slow
+def test_numpyro_runs_chains_in_parallel_on_two_devices(conditional_design):
+    wet = np.random.default_rng(0).random((20, 4)) < 0.5
+    output = subprocess.check_output(
+        [sys.executable, "-c", PARALLEL],
+        input=pickle.dumps((conditional_design(20, 4), occurrence_readings(wet, wet | True))),
+        env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"},
+    )
+    method, nugget = pickle.loads(output)
+    assert method == "parallel" and len(np.unique(nugget)) > 10

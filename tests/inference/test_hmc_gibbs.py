@@ -38,11 +38,10 @@ def altered(part, covariate, fixed=FIXED):
     return with_my_term
 
 
-def synthetic(part, design, slope):
-    shape = design.site_covariates.shape[1:]
-    rng = np.random.default_rng(1)
-    model, read = altered(part, rng.normal(size=shape)), rng.random(shape) < 0.75
-    truth = handlers.condition(model, {"slope": slope, "day_coefficients": jnp.zeros(2)})
+def synthetic(part, design, read, slope):
+    model = altered(part, np.random.default_rng(1).normal(size=read.shape))
+    coefficients = jnp.zeros(len(design.family.names(design, part is intensity).day))
+    truth = handlers.condition(model, {"slope": slope, "day_coefficients": coefficients})
     field = Predictive(truth, num_samples=1)(jax.random.key(2), design)["field"][0]
     if part is occurrence:
         return model, occurrence_readings(field > 0, read)
@@ -58,7 +57,9 @@ def for_plain_nuts(model):
         side = 1.0 * np.isfinite(lower) - np.isfinite(upper)
         numpyro.factor("jacobian", (np.abs(side) * jax.nn.log_sigmoid(real)).sum())
         field = jnp.where(side == 0, real, side * jax.nn.softplus(real))
-        handlers.condition(model, {"field": jnp.where(lower == upper, lower, field)})(design)
+        handlers.condition(model, {"field": jnp.where(lower == upper, lower, field)})(
+            design, readings
+        )
         numpyro.factor("unused", -((lower == upper) * real**2).sum() / 2)
 
     return plain
@@ -74,8 +75,9 @@ def sample(kernel, *arguments, draws, **options):
 
 @pytest.mark.parametrize("part", [occurrence, pytest.param(intensity, marks=pytest.mark.slow)])
 def test_an_altered_model_agrees_with_plain_nuts_and_recovers_its_slope(conditional_design, part):
-    design = conditional_design(days=40, gauges=4)
-    model, readings = synthetic(part, design, slope=0.7)
+    read = np.random.default_rng(0).random((40, 4)) < 0.75
+    design = conditional_design(40, 4, *((read,) if part is intensity else (None, read)))
+    model, readings = synthetic(part, design, read, slope=0.7)
     ours = sample(hmc_gibbs(model), design, readings, draws=400).get_samples()
     bounds = jax.device_get(readings)
     plain = NUTS(lambda: for_plain_nuts(model)(design, bounds), max_tree_depth=5)
@@ -135,3 +137,8 @@ def test_a_model_that_cannot_be_served_is_told_which_site(conditional_design, mo
 def test_a_shift_of_the_wrong_shape_is_explained(conditional_design):
     with pytest.raises(ValueError, match=r"series\[:, None\]"):
         handlers.seed(occurrence, 0)(conditional_design(days=40, gauges=4), shift=np.ones(40))
+
+
+def test_options_of_a_mass_matrix_are_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="dense_mass"):
+        hmc_gibbs(occurrence, dense_mass=True)

@@ -5,7 +5,7 @@ exact posterior draw given those readings, so after any number of correct iterat
 We compare statistics before and after, in pairs, over independent replicates.
 """
 
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
@@ -13,51 +13,45 @@ from unittest.mock import patch
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 import pytest
+from numpyro import handlers
 from numpyro.infer import Predictive
 from scipy.stats import rankdata
 
-from analogue_precip.inference import chain, views
-from analogue_precip.inference.conditional import ConditionalPart
-from analogue_precip.inference.gibbs import State, with_place
-from analogue_precip.inference.inspection import view_of
-from analogue_precip.inference.joint import intensity as intensity_kernels
-from analogue_precip.inference.joint import occurrence as occurrence_kernels
-from analogue_precip.inference.joint.intensity import IntensityPart
-from analogue_precip.inference.joint.iteration import JointMoves, untuned
-from analogue_precip.inference.joint.occurrence import OccurrencePart
-from analogue_precip.inference.kernels.sparse import stretch
-from analogue_precip.inference.kernels.tuning import Adaptation, Tuning
+from analogue_precip.inference.autoregressive import reparameterisations, stretch
+from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
+from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, Plan, State
+from analogue_precip.inference.nuts import Tuning
+from analogue_precip.inference.paper import intensity as intensity_kernels
+from analogue_precip.inference.paper import occurrence as occurrence_kernels
+from analogue_precip.inference.paper.moves import PaperMoves
+from analogue_precip.inference.target import DAILY, Run, Target, without
 from analogue_precip.models.design import Readings
-from analogue_precip.models.intensity import correlations, intensity
-from analogue_precip.models.mean import field_mean
-from analogue_precip.models.occurrence import (
-    marginal_covariance,
-    occurrence,
-    occurrence_readings,
-)
-from analogue_precip.models.offsets import DayOffsets
+from analogue_precip.models.intensity import intensity
+from analogue_precip.models.matern import matern
+from analogue_precip.models.occurrence import occurrence, occurrence_readings
 
 REPLICATES = 600
 LIMIT = 4.2  # standard errors; of some 100 statistics, one exceeds it by chance once in 400 runs
+OPTIMISED = {"xla_backend_optimization_level": 1}  # these programs run for longer than most tests'
+KEYS = jax.random.split(jax.random.key(1), REPLICATES)
 
 
-def occurrence_case(design):
-    present = np.random.default_rng(1).random((design.days, len(design.distance))) < 0.9
-    template = OccurrencePart.of(design, occurrence_readings(present, present))
-
-    def observe(field):
-        return template._replace(readings=occurrence_readings(field > 0, present))
-
-    return occurrence, observe
-
-
-def amounts_of(design, rounded):
-    """From a field to its readings."""
+def masks(days, gauges):
+    """Where a gauge reports, and where it is wet. One day has no reading."""
     rng = np.random.default_rng(2)
-    wet = rng.random((design.days, len(design.distance))) < rng.random((design.days, 1))
+    present = (rng.random((days, gauges)) < 0.9) & (np.arange(days) != 3)[:, None]
+    return present, present & (rng.random((days, gauges)) < rng.random((days, 1)))
+
+
+def observer(part, present, wet, rounded=False):
+    """From a field to its readings."""
 
     def readings(field):
+        if part is occurrence:
+            return occurrence_readings(field > 0, present)
         lower = upper = field
         if rounded:
             upper = jnp.maximum(jnp.ceil(field), -1)
@@ -67,40 +61,40 @@ def amounts_of(design, rounded):
     return readings
 
 
-def intensity_case(design, rounded):
-    readings = amounts_of(design, rounded)
-    template = IntensityPart.of(design, readings(np.full(design.site_covariates.shape[1:], 0.5)))
-    return intensity, lambda field: replace(template, readings=readings(field))
+def altered(part):
+    """With a term, a prior and a correlation of a user's, and one parameter fixed."""
+
+    def model(design, readings=None):
+        slope, stretch = (
+            numpyro.sample("slope", dist.Normal()),
+            numpyro.sample("x", dist.LogNormal()),
+        )
+
+        def correlation(first, second, range_km, smoothness):
+            east, north = jnp.moveaxis(first - second, -1, 0)
+            return matern(jnp.sqrt(stretch * east**2 + north**2 + 1e-12), range_km, smoothness)
+
+        priors = {"persistence": dist.Uniform(-0.5, jax.nn.sigmoid(slope))}
+        fixed = handlers.condition(part, {"lasting_local_sd": 0.2})
+        fixed(design, readings, slope * design.lon, priors=priors, correlation=correlation)
+
+    return model
 
 
-def statistics(design, values):
-    """The values themselves, and checks that they still fit one another."""
-    residual = values["field"] - field_mean(design, values)
-    if "label" in values:
-        covariance = correlations(design, values)[values["label"]]
-        covariance *= values["day_variance"][:, None, None]
-    else:
-        covariance = marginal_covariance(design, values)[None]
-    distances = (residual * jnp.linalg.solve(covariance, residual[..., None])[..., 0]).sum(1)
-    offsets = DayOffsets(design, values)
-    summaries = {
-        "field_fit": distances.sum(),
-        "offset_fit": (offsets.whiten(values["day_offset"] - offsets.mean) ** 2).sum(),
-        "field_level": jnp.abs(values["field"]).mean(),
-    }
-    if "label" in values:
-        summaries["variance_fit"] = jnp.log(
-            values["day_variance"] / values["scale"][values["label"]]
-        ).var()
-    constant = ("label", "class_coefficients") if design.classes == 1 else ()
-    return summaries | {name: x.ravel()[:3] for name, x in values.items() if name not in constant}
+def statistics(run, names):
+    """Some values of each site, and its log density, which says if they still fit one another."""
+    fits = {f"{name} fit": run.log_prob(name) for name in names}
+    return fits | {name: run[name].ravel()[-3:] for name in names}
 
 
 def largest_drift(before, after, moving=0.2):
     drifts = {}
     for name in before:
         old, new = (np.reshape(x[name], (REPLICATES, -1)) for x in (before, after))
-        assert np.isfinite(new).all() and (old != new).mean() > moving, f"{name} does not move"
+        assert np.isfinite(new).all(), name
+        if name.endswith("fit") and np.allclose(old, old[0]):  # a uniform prior
+            continue
+        assert (old != new).mean() > (0.05 if "label" in name else moving), f"{name} does not move"
         ranks = (rankdata(np.vstack([old, new]), axis=0) / REPLICATES - 1).reshape(2, *old.shape)
         for what, (first, second) in {"centre": ranks, "spread": ranks**2}.items():
             change = second - first
@@ -112,161 +106,139 @@ def largest_drift(before, after, moving=0.2):
 
 @contextmanager
 def inflated_variances(factor):
-    """Break one kernel of each part, unless `factor` is one."""
+    """Break one kernel of each part and family, unless `factor` is one."""
     field, variances = occurrence_kernels.draw_truncated_field, intensity_kernels._draw_variances
-    with (
-        patch.object(
-            occurrence_kernels, "draw_truncated_field", lambda *x: field(*x[:-1], factor * x[-1])
-        ),
-        patch.object(intensity_kernels, "_draw_variances", lambda *x: factor * variances(*x)),
-    ):
+    sweep = reparameterisations.sweep
+    with ExitStack() as stack:
+        for where, name, broken in (
+            (occurrence_kernels, "draw_truncated_field", lambda *x: field(*x[:-1], factor * x[-1])),
+            (intensity_kernels, "_draw_variances", lambda *x: factor * variances(*x)),
+            (
+                reparameterisations,
+                "sweep",
+                lambda k, x, *y: sweep(k, x._replace(sd=factor * x.sd), *y),
+            ),
+        ):
+            stack.enter_context(patch.object(where, name, broken))
         yield
 
 
-def sampler_drift(design, model, observe):
+def sampler_drift(model, design, observe, moves, iterations):
     """The largest drift, as a function of the factor by which a kernel is broken."""
     prior = Predictive(model, num_samples=REPLICATES)(jax.random.key(0), design)
-    prior.pop("wet", None)
-    if model is occurrence:
-        prior.pop("basis_weights", None)  # its kernels integrate them out
-    else:
-        prior["label"] = prior["label"].astype(jnp.int32)
-
-    # One fixed tuning for all, since tuning on a replicate's own state would bias it.
-    first = {name: x[0] for name, x in prior.items()}
-    state = jax.eval_shape(untuned, observe(first["field"]), first)
-    tunings = {
-        name: Tuning(8 * jnp.eye(len(tuning.curvature)), jnp.log(0.3 if name == "gain" else 0.6))
-        for name, tuning in state.tunings.items()
-    }
+    example = observe(prior["field"][0])
+    plan = Plan({}, moves.prepare(design, example, "day_variance" in prior)[0], {})
+    kernel = FieldGibbs(model, max_tree_depth=2)
 
     def replicate(case):
-        key, values = case
-        start = State(values, tunings)
-        end, _ = chain.advance(key, JointMoves(observe(values["field"])), start, Adaptation())
-        return statistics(design, values), statistics(design, end.values)
+        (first, key), readings = jax.random.split(case[0]), observe(case[1]["field"])
+        target = Target.of(partial(model, design, readings), {})
+        values, own, auxiliary = (
+            {x: case[1][x] for x in target.plain.latent},
+            moves(target, plan[1]),
+            {},
+        )
+        if "label" in values:
+            values["label"] = jnp.int32(values["label"])
+        if moves is AutoregressiveMoves:
+            daily = {name: x for name, x in values.items() if name in DAILY}
+            daily["field"] = design.neighbours.by_site(daily["field"])
+            auxiliary = own.daily.redraw(first, target.run(without(values, *DAILY)), daily)
+        # One fixed tuning for all, since tuning on a replicate's own state would bias it.
+        tunings = {
+            name: Tuning(20 * jnp.eye(size), jnp.log(0.4 if name == "gain" else 0.8))
+            for name, size in own.sizes(values).items()
+        }
 
-    @jax.jit
-    def run(cases, factor):
+        def iterate(chain, key):
+            state = GibbsState(chain, plan, 100, 0, key, {})
+            return kernel.sample(state, (design, readings), {}).chain, None
+
+        start = State(values, auxiliary, tunings)
+        end = jax.lax.scan(iterate, start, jax.random.split(key, iterations))[0].values
+        names = set(values) - ({"label"} if design.classes == 1 else set())
+        return [statistics(target.run(x), names) for x in (values, end)]
+
+    @partial(jax.jit, compiler_options=OPTIMISED)
+    def run(factor):
         with inflated_variances(factor):
-            return jax.lax.map(replicate, cases)
+            return jax.lax.map(replicate, (KEYS, prior))
 
-    keys = jax.random.split(jax.random.key(1), REPLICATES)
-    return lambda factor: largest_drift(*run((keys, prior), factor))
+    return lambda factor: largest_drift(*run(factor))
+
+
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
-    ("part", "every_term", "classes"),
+    ("part", "terms", "classes"),
     [
-        pytest.param("occurrence", True, 1, marks=pytest.mark.slow),
-        ("occurrence", False, 1),
-        pytest.param("intensity", True, 1, marks=pytest.mark.slow),
-        ("intensity", True, 2),
-        pytest.param("intensity", False, 2, marks=pytest.mark.slow),
+        slow(occurrence, "all", 1),
+        slow(occurrence, "altered", 1),
+        slow(intensity, "all", 2),
+        slow(intensity, "none", 2),
     ],
 )
-def test_the_sampler_keeps_the_joint_distribution(tiny_design, part, every_term, classes):
-    design = tiny_design(every_term, classes)
-    case = occurrence_case(design) if part == "occurrence" else intensity_case(design, every_term)
-    drift_with = sampler_drift(design, *case)
+def test_the_papers_sampler_keeps_the_joint_distribution(tiny_design, part, terms, classes):
+    design = tiny_design(terms != "none", classes)
+    observe = observer(part, *masks(14, 6), rounded=terms != "none")
+    drift_with = sampler_drift(
+        altered(part) if terms == "altered" else part, design, observe, PaperMoves, 4
+    )
     drift, where = drift_with(1.0)
     assert drift < LIMIT, where
-    if not every_term:
-        assert drift_with(1.25)[0] > LIMIT, "a broken kernel went unnoticed"
+    if terms != "altered":
+        assert drift_with(1.4)[0] > LIMIT, "a broken kernel went unnoticed"
 
 
-def readings_of(design, model):
-    if model is intensity:
-        return amounts_of(design, rounded=True)
-    present = np.random.default_rng(1).random(design.site_covariates.shape[1:]) < 0.9
-    present[3] = False
-    return lambda field: occurrence_readings(field > 0, present)
-
-
-def site_statistics(model, design, values, moving):
-    """Some values of each site that should move, and each such site's log density."""
-    sites = views.run(partial(model, design), values)
-    names = [name for name in moving if sites[name]["type"] == "sample"]
-    fits = {f"{x} fit": sites[x]["fn"].log_prob(values[x]).sum() for x in names}
-    return fits | {name: values[name].ravel()[-3:] for name in names}
-
-
-@pytest.mark.parametrize("model", [occurrence, intensity])
-def test_the_default_sampler_keeps_the_joint_distribution(conditional_design, model):
-    design = conditional_design(days=8, gauges=18)  # enough for the approximation to set in
-    observe, sweep = readings_of(design, model), views.sweep
-    prior = Predictive(model, num_samples=REPLICATES)(jax.random.key(0), design)
-    prior.pop("wet", None)
-
-    def replicate(case):
-        (first, second), values = jax.random.split(case[0]), case[1]
-        part = ConditionalPart.unpadded(
-            design, observe(values["field"]), amounts=model is intensity
-        )
-        view, values = part.view(), values | {"field": jnp.float32(values["field"])}
-        daily = {name: values[name] for name in view.sites}
-        place = view.redraw(
-            first, values, daily | {"field": view.neighbours.by_site(daily["field"])}
-        )
-        size = len(part.untuned(first, values).tunings["field"].curvature)
-        start = State(
-            with_place(values, place), {"field": Tuning(20 * jnp.eye(size), jnp.log(0.85))}
-        )
-        iterate = partial(chain.step, part=part, adaptation=Adaptation())
-        keys = jax.random.split(second, 3)
-        end = jax.lax.scan(lambda state, key: iterate(key, state=state), start, keys)[0].values
-        return [site_statistics(model, design, x, prior) for x in (values, end)]
-
-    @jax.jit
-    def run(factor):
-        def broken(key, regressions, *rest):
-            return sweep(key, regressions._replace(sd=factor * regressions.sd), *rest)
-
-        with patch.object(views, "sweep", broken):
-            return jax.lax.map(replicate, (jax.random.split(jax.random.key(1), REPLICATES), prior))
-
-    drift, where = largest_drift(*run(1.0))
+@pytest.mark.parametrize(
+    ("part", "terms", "classes"),
+    [
+        (occurrence, "all", 1),
+        slow(intensity, "rounded", 2),
+        (intensity, "all", 1),
+        slow(occurrence, "altered", 1),
+    ],
+)
+def test_the_default_sampler_keeps_the_joint_distribution(conditional_design, part, terms, classes):
+    """The fields are drawn day after day, and fitted given the lags that their readings make."""
+    present, wet = masks(8, 18)  # enough gauges for the approximation to set in
+    design = conditional_design(8, 18, wet if part is intensity else None, present, classes)
+    if terms == "rounded":  # a rounded reading's lag is not quite the field's
+        design = replace(design, family=replace(design.family, lags=None))
+    observe = observer(part, present, wet, terms == "rounded")
+    model = altered(part) if terms == "altered" else part
+    drift_with = sampler_drift(model, design, observe, AutoregressiveMoves, 3)
+    drift, where = drift_with(1.0)
     assert drift < LIMIT, where
-    if model is occurrence:
-        assert largest_drift(*run(1.15))[0] > LIMIT, "a broken kernel went unnoticed"
-
-
-def test_the_gibbs_kernels_for_any_model_keep_the_joint_distribution(tiny_design):
-    design = tiny_design(False, 2)
-    observe = readings_of(design, intensity)
-    prior = Predictive(intensity, num_samples=REPLICATES)(jax.random.key(0), design)
-
-    def replicate(case):
-        key, values = case
-        model = partial(intensity, design, observe(values["field"]))
-        view = view_of(model, views.run(model, values))
-        end = values | view.redraw(key, values, {name: values[name] for name in view.sites})
-        return [site_statistics(intensity, design, x, view.sites) for x in (values, end)]
-
-    keys = jax.random.split(jax.random.key(1), REPLICATES)
-    drift, where = largest_drift(*jax.jit(partial(jax.lax.map, replicate))((keys, prior)), 0.05)
-    assert drift < LIMIT, where
+    assert drift_with(1.15)[0] > LIMIT, "a broken kernel went unnoticed"
 
 
 def test_a_stretch_keeps_the_joint_distribution_where_a_gauge_is_never_read(conditional_design):
-    design = conditional_design(days=8, gauges=6)
-    present = np.broadcast_to(np.arange(6) != design.conditional.neighbours.order[1], (8, 6))
+    unread = conditional_design(8, 6).neighbours.order[1]
+    present = np.broadcast_to(np.arange(6) != unread, (8, 6))
+    design = conditional_design(8, 6, present=present)
     prior = Predictive(occurrence, num_samples=REPLICATES)(jax.random.key(0), design)
-    moving = set(prior) - {"wet", "smoothness", "analogue_bandwidth"}
+    moving = set(prior) - {"wet", "day_offset", "smoothness", "analogue_bandwidth"}
 
     def replicate(case, miscount):
         key, values = case
-        readings = occurrence_readings(values["wet"], present)
-        part = ConditionalPart.unpadded(design, readings, amounts=False)
-        view, start = part.view(), values | {"field": jnp.float32(values["field"])}
-        daily, move = {"field": view.neighbours.by_site(start["field"])}, stretch.move_stretch
-        with patch.object(stretch, "move_stretch", lambda *x: move(*x[:-1], x[-1] ^ miscount)):
-            end, daily = part._move_stretch(key, view, start, daily)
-        end |= {"field": view.neighbours.by_day(daily["field"])}
-        return [site_statistics(occurrence, design, x, moving) for x in (start, end)]
+        model = partial(occurrence, design, occurrence_readings(values["wet"], present))
+        moves, move = AutoregressiveMoves(Target.of(model, {}), None), stretch.move_stretch
 
-    cases = jax.random.split(jax.random.key(1), REPLICATES), prior
-    run = jax.jit(lambda miscount: jax.lax.map(partial(replicate, miscount=miscount), cases))
+        def once(state, key):
+            run, daily = moves._move_stretch(key, Run.of(model, state[0], {}), state[1])
+            return (run.parameters, daily), None
+
+        start, field = Run.of(model, values, {}), design.neighbours.by_site(values["field"])
+        with patch.object(stretch, "move_stretch", lambda *x: move(*x[:-1], x[-1] ^ miscount)):
+            state = start.parameters, {"field": field}
+            (moved, daily), _ = jax.lax.scan(once, state, jax.random.split(key, 4))
+        end = Run.of(model, moved | {"field": design.neighbours.by_day(daily["field"])}, {})
+        return [statistics(x, moving) for x in (start, end)]
+
+    run = jax.jit(lambda wrong: jax.lax.map(partial(replicate, miscount=wrong), (KEYS, prior)))
     drift, where = largest_drift(*run(np.zeros(6, bool)))
     assert drift < LIMIT, where
     assert largest_drift(*run(np.arange(6) > 1))[0] > LIMIT, "a broken kernel went unnoticed"

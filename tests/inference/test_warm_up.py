@@ -1,55 +1,75 @@
-"""The coordinates in which the sampler moves, and what it holds back at first."""
+"""The coordinates in which the sampler moves, and what warm-up learns."""
+
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpyro.infer import Predictive
+from scipy import stats
 
-from analogue_precip.inference.conditional import ConditionalPart
+from analogue_precip.inference import nuts
 from analogue_precip.inference.coordinates import Unconstrained
-from analogue_precip.inference.joint import iteration
-from analogue_precip.inference.joint.intensity import IntensityPart
-from analogue_precip.inference.kernels.tuning import Adaptation, Tuning
-from analogue_precip.inference.sampling import Schedule
-from analogue_precip.models.design import Readings
-from analogue_precip.models.intensity import intensity
-from analogue_precip.models.occurrence import occurrence_readings
+from analogue_precip.inference.nuts import Adaptation, Transitions, Tuning
+from analogue_precip.inference.target import Target
+from analogue_precip.models.occurrence import occurrence, occurrence_readings
 
 
-@pytest.mark.parametrize(("nugget", "smoothness"), [(1e-6, 0.1), (0.02, 0.8), (0.9, 6.0)])
-def test_the_straightened_coordinates_invert_and_have_their_jacobian(
-    conditional_design, nugget, smoothness
-):
+def test_the_straightened_coordinates_invert_and_have_their_jacobian(conditional_design):
     wet = np.ones((6, 20), bool)
-    part = ConditionalPart.unpadded(
-        conditional_design(6, 20), occurrence_readings(wet, wet), amounts=False
-    )
-    values = {"nugget": jnp.asarray(nugget), "smoothness": jnp.asarray(smoothness)}
-    space = Unconstrained(part, values, values)
-    jax.tree.map(np.testing.assert_allclose, space.constrain(space.position), values)
-    slopes = jax.jit(jax.jacfwd(space.constrain))(space.position)
-    volume = np.linalg.slogdet(np.stack(list(slopes.values())))[1]
-    assert float(space.log_jacobian(space.position)) == pytest.approx(volume)
+    model = partial(occurrence, conditional_design(6, 20), occurrence_readings(wet, wet))
+
+    @jax.jit
+    def there_and_back(values):
+        space = Unconstrained(Target.of(model, {}), values, values)
+
+        def constrained(position):
+            run, log_jacobian = space.at(position)
+            return jnp.stack([run[name] for name in values]), log_jacobian
+
+        return *constrained(space.position), jax.jacfwd(constrained)(space.position)[0]
+
+    for point in (1e-6, 0.1), (0.02, 0.8), (0.9, 6.0):
+        back, log_jacobian, slopes = there_and_back(
+            dict(zip(["nugget", "smoothness"], point, strict=True))
+        )
+        np.testing.assert_allclose(back, point)
+        assert float(log_jacobian) == pytest.approx(np.linalg.slogdet(slopes)[1])
 
 
-@pytest.mark.parametrize("warmup", [0, 10, 70, 1000])
+@pytest.mark.parametrize("warmup", [10, 25, 70, 1000])
 def test_nothing_is_tuned_or_held_once_draws_count(warmup):
-    schedule = Schedule(chains=1, warmup=warmup, seed=0, keep=1)
-    after = schedule.adaptation(schedule.warmup_strides)
-    assert not after.rate and not after.early
-    assert schedule.adaptation(0).early == (warmup >= 70)
+    assert not np.any(Adaptation.at(np.arange(warmup, warmup + 100), warmup))
+    assert Adaptation.at(0, warmup).early == (warmup >= 20)
 
 
-@pytest.mark.slow
-def test_the_mixture_is_held_only_early_on(tiny_design):
-    design = tiny_design(False, 2)
-    drawn = Predictive(intensity, num_samples=1)(jax.random.key(0), design)
-    values = {name: x[0] for name, x in drawn.items()}
-    part = IntensityPart.of(design, Readings(values["field"], values["field"]))
-    size = len(Unconstrained(part, part.nuts_sites(), values).position)
-    given = jax.random.key(1), part, values, part.evidence(values), Tuning(8 * jnp.eye(size), -2.0)
-    step = jax.jit(lambda early: iteration._step_days(*given, Adaptation(early=early))[0])
-    held, free = (step(early)["class_coefficients"] for early in (True, False))
-    np.testing.assert_allclose(held, values["class_coefficients"])
-    assert (free != held).all()
+def chain(log_density, start, draws):
+    kernel = nuts.inner_kernel(5)
+
+    def iterate(state, turn):
+        transitions = Transitions(kernel, 0.85, Adaptation.at(turn[0], 100), {"x": state[1]})
+        position = transitions("x", turn[1], log_density, state[0])
+        return (position, transitions.tunings["x"]), (position, transitions.states["x"].accept_prob)
+
+    turns = jnp.arange(100 + draws), jax.random.split(jax.random.key(0), 100 + draws)
+    (_, tuning), record = jax.lax.scan(iterate, (start, Tuning.blank(len(start), 0.5)), turns)
+    return tuning, *(np.asarray(x[100:]) for x in record)
+
+
+def test_warm_up_climbs_to_a_narrow_gaussian_and_measures_it_and_no_step_is_then_rejected():
+    root = 30 * np.random.default_rng(0).normal(size=(6, 6))
+    tuning, draws, acceptance = chain(
+        lambda x: -((root @ x) ** 2).sum() / 2, jnp.full(6, 3.0), 2000
+    )
+    np.testing.assert_allclose(tuning.curvature, root.T @ root, rtol=1e-6)
+    assert acceptance.min() > 0.999
+    np.testing.assert_allclose(np.cov(root @ draws.T), np.eye(6), atol=0.15)
+
+
+def test_a_skewed_density_is_sampled_and_a_step_into_nan_is_rejected():
+    def log_gamma_below_one(x):
+        return (2 * x - jnp.exp(x) + 0 * jnp.sqrt(1 - x)).sum()
+
+    draws = chain(log_gamma_below_one, jnp.zeros(1), 20_000)[1][::10, 0]
+    law = stats.loggamma(2)
+    assert stats.kstest(draws, lambda x: law.cdf(x) / law.cdf(1)).pvalue > 0.01

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analogue_precip.models.amounts import AmountScale
+from analogue_precip.models.amounts import AmountScale, Rounding
 
 
 @settings(derandomize=True, deadline=None)
@@ -14,16 +14,16 @@ def test_the_transform_is_undone(mm, power):
 
 
 @settings(derandomize=True, deadline=None)
-@given(st.floats(-20, 20), st.sampled_from([None, 0.3]))
-def test_fitting_and_prediction_share_one_rule(latent, power):
-    scale = AmountScale(power, 0.1)
+@given(st.floats(-20, 20), st.sampled_from([None, 0.3]), st.sampled_from([0.1, 1.1]))
+def test_fitting_and_prediction_share_one_rule(latent, power, smallest):
+    scale = AmountScale(power, Rounding(0.1, smallest))
     reading = np.round(scale.inverse(np.array([[latent]])), 1)
-    lower, upper = scale.readings(reading, reading > 0)
-    assert reading >= 0.1 and lower - 1e-9 <= latent <= upper + 1e-9
+    lower, upper = scale.rounding.readings(scale.forward, reading, reading > 0)
+    assert reading >= smallest and lower - 1e-9 <= latent <= upper + 1e-9
 
 
 def test_dry_and_missing_gauges_say_nothing():
     mm = np.array([[0.0, np.nan, 3.0]])
-    lower, upper = AmountScale().readings(mm, mm > 0)
+    lower, upper = Rounding().readings(AmountScale().forward, mm, mm > 0)
     np.testing.assert_allclose(lower[0], [-np.inf, -np.inf, np.log(np.expm1(3))])
     np.testing.assert_allclose(upper[0], [np.inf, np.inf, np.log(np.expm1(3))])

@@ -4,9 +4,9 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from analogue_precip.models import determinant
 from analogue_precip.models.analogues import find_threshold, link_days
-from analogue_precip.models.offsets import DayOffsets
+from analogue_precip.models.paper import determinant
+from analogue_precip.models.paper.offsets import DayOffsets
 
 VALUES = {
     "day_coefficients": np.array([0.4, -0.7]),
@@ -27,7 +27,7 @@ def library(days, count, least, gap=0):
     points = np.random.default_rng(0).normal(size=(days, 12)) / np.arange(1, 13) ** 0.5
     dates = np.arange(days)
     threshold = find_threshold(points, count, dates, gap)
-    return points, threshold, link_days(points, points, threshold, least, dates, gap)
+    return points, threshold, link_days(points, points, threshold, least, (dates, dates), gap)
 
 
 @pytest.mark.parametrize("gap", [0, 3])
@@ -65,10 +65,12 @@ def test_the_determinant_agrees_with_the_dense_one():
 def prior_and_dense(tiny_design):
     design = tiny_design(True)
     identity = np.eye(design.days)
-    shift = np.eye(design.days, k=-1) * np.asarray(design.follows)[:, None]
-    root = np.linalg.inv((identity - 0.5 * shift) @ (identity - 0.8 * dense(design.links, 0.3)))
+    shift = np.eye(design.days, k=-1) * np.asarray(design.family.follows)[:, None]
+    root = np.linalg.inv(
+        (identity - 0.5 * shift) @ (identity - 0.8 * dense(design.family.links, 0.3))
+    )
     mean = design.day_covariates @ VALUES["day_coefficients"]
-    return DayOffsets(design, VALUES), multivariate_normal(mean, 0.6 * root @ root.T)
+    return DayOffsets(design, VALUES, mean), multivariate_normal(mean, 0.6 * root @ root.T)
 
 
 def test_the_density_is_the_dense_gaussian(prior_and_dense):
@@ -82,3 +84,11 @@ def test_draws_have_the_dense_covariance(prior_and_dense):
     draws = prior.sample(jax.random.key(0), (4000,))
     white = np.linalg.solve(np.linalg.cholesky(exact.cov), (draws - exact.mean).T)
     np.testing.assert_allclose(white @ white.T / 4000, np.eye(len(white)), atol=0.08)
+
+
+def test_a_day_given_the_others_is_the_dense_conditional(prior_and_dense):
+    prior, exact = prior_and_dense
+    point, precision = exact.rvs(random_state=0), np.linalg.inv(exact.cov)
+    found, diagonal = jax.jit(prior.given_others)(point), np.diag(precision)
+    np.testing.assert_allclose(found.loc, point - precision @ (point - exact.mean) / diagonal)
+    np.testing.assert_allclose(found.scale, diagonal**-0.5)

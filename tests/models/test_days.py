@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analogue_precip.models.conditional.days import SkewedNormal
+from analogue_precip.models.distributions import SkewedNormal
 
 
 @pytest.mark.parametrize("skew", [-0.8, 0.0, 0.4])

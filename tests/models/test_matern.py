@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from analogue_precip.models.matern import correlation_matrix, matern
+from analogue_precip.models.matern import JITTER, matern
 
 DISTANCES = np.geomspace(1e-6, 2e4, 500)
 
@@ -39,5 +39,13 @@ def test_zero_distance_is_one_with_no_slope():
 
 def test_the_smoothest_matrix_of_a_dense_network_can_be_factored():
     x = np.linspace(0, 10, 400)
-    matrix = correlation_matrix(np.abs(x[:, None] - x), 1000.0, 2.0, 0.0)
+    matrix = matern(np.abs(x[:, None] - x), 1000.0, 2.0) + JITTER * np.eye(400)
     assert np.linalg.eigvalsh(matrix).min() > 0
+
+
+@pytest.mark.parametrize("smoothness", [12.0, 20.0, 21.0, 60.0, 1e6])
+def test_any_smoothness_gives_a_finite_curve_near_the_gaussian(smoothness):
+    point = np.array([80.0, smoothness])
+    gaussian = np.exp(-((DISTANCES / 80) ** 2) / 2)
+    np.testing.assert_allclose(matern(DISTANCES, *point), gaussian, atol=0.02)
+    assert np.isfinite(jax.jacrev(lambda p: matern(DISTANCES, *p))(point)).all()

@@ -1,15 +1,26 @@
+from dataclasses import replace
+from functools import partial
+
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
+from numpyro.infer import Predictive
 from numpyro.infer.util import log_density
 from scipy import stats
 
+from analogue_precip.inference.target import Run
+from analogue_precip.models.covariates import wetness
+from analogue_precip.models.design import Readings
 from analogue_precip.models.intensity import intensity
-from analogue_precip.models.matern import correlation_matrix
+from analogue_precip.models.matern import JITTER, matern
 from analogue_precip.models.occurrence import occurrence, occurrence_readings
-from analogue_precip.models.priors import intensity_priors
-from analogue_precip.models.wetness import wetness
+from analogue_precip.models.priors import default_priors
+
+
+def correlation_matrix(distance, range_km, smoothness):
+    return matern(distance, range_km, smoothness) + JITTER * np.eye(len(distance))
 
 
 def prior_draw(model, design):
@@ -39,7 +50,7 @@ def residuals(design, v):
 def test_occurrence_has_the_papers_density(tiny_design):
     design = tiny_design(False)
     v = prior_draw(occurrence, design)
-    matrix = correlation_matrix(design.distance, v["range_km"], v["smoothness"], 0)
+    matrix = correlation_matrix(design.distance, v["range_km"], v["smoothness"])
     expected = stats.multivariate_normal(cov=matrix).logpdf(residuals(design, v)).sum()
     wet, present = v["field"] > 0, np.ones(v["field"].shape, bool)
     found = log_density(occurrence, (design, occurrence_readings(wet, present)), {}, v)[0]
@@ -62,21 +73,103 @@ def test_intensity_has_the_papers_density(tiny_design):
         + stats.invgamma.logpdf(v["day_variance"], half, scale=half * v["scale"][label]).sum()
     )
     for residual, k, variance in zip(residuals(design, v), label, v["day_variance"], strict=True):
-        matrix = correlation_matrix(design.distance, v["range_km"][k], v["smoothness"][k], 0)
+        matrix = correlation_matrix(design.distance, v["range_km"][k], v["smoothness"][k])
         expected += stats.multivariate_normal(cov=variance * matrix).logpdf(residual)
     assert log_density(intensity, (design,), {}, v)[0] == pytest.approx(expected)
 
 
 def test_a_wet_site_sees_only_the_other_reporting_gauges():
     wet, present = np.array([[1, 1, 0, 1]], bool), np.array([[1, 1, 1, 0]], bool)
-    shares = jax.jit(wetness)(wet, present, 1 - np.eye(5, 4))
-    assert shares.at_gauges[0, 0] == pytest.approx(2 * (1 / 2) - 1)
-    assert shares.elsewhere[0, 0] == pytest.approx(2 * (2 / 3) - 1)
-    np.testing.assert_allclose(shares.local[:, 0, [0, 1, 4]], 0, atol=1e-12)
+    at_gauges, elsewhere, local = jax.jit(wetness)(wet, present, 1 - np.eye(5, 4))
+    assert at_gauges[0, 0] == pytest.approx(2 * (1 / 2) - 1)
+    assert elsewhere[0, 0] == pytest.approx(2 * (2 / 3) - 1)
+    np.testing.assert_allclose(local[:, 0, [0, 1, 4]], 0, atol=1e-12)
 
 
 def test_the_class_prior_does_not_depend_on_which_class_is_last(tiny_design):
-    prior = intensity_priors(tiny_design(False, classes=3))["class_coefficients"]
+    prior = default_priors(tiny_design(False, classes=3), True)["class_coefficients"]
     first, second = np.random.default_rng(0).normal(size=(2, 2))
     swapped = np.array([first - second, -second])
     np.testing.assert_allclose(prior.log_prob(swapped), prior.log_prob(np.array([first, second])))
+
+
+WET = np.random.default_rng(0).random((30, 5)) < 0.6
+
+
+@pytest.mark.parametrize("part", [occurrence, intensity])
+def test_the_density_that_is_fitted_is_the_density_of_what_is_drawn(conditional_design, part):
+    """Drawn day after day, and whitened under the law given its own readings, a field gives back
+    the very variates that drew it."""
+    amounts = part is intensity
+    design = conditional_design(30, 5, WET if amounts else None, classes=1 + amounts)
+
+    @jax.jit
+    def both(key):
+        drawn = Run.of(partial(part, design), {}, {}, key)
+        field = drawn["field"]
+        readings = occurrence_readings(field > 0, np.ones_like(WET))
+        if amounts:
+            readings = Readings(*(jax.numpy.where(WET, field, x) for x in (-np.inf, np.inf)))
+        values = {name: site["value"] for name, site in drawn.sites.items()}
+        fitted = Run.of(partial(part, design, readings), values, {})
+        process, noise = fitted.law("field"), drawn.law("field").noise
+        pairs = [
+            (
+                (field - process.loc) / process.scale[:, None],
+                noise.draw(drawn.sites["field"]["kwargs"]["rng_key"]),
+            ),
+            (fitted.log_prob("field"), drawn.log_prob("field")),
+        ]
+        if amounts:
+            offset, variance = fitted.law("day_offset"), fitted.law("day_variance")
+            pairs.append((offset.to_normal(drawn["day_offset"])[0], drawn["offset_variate"]))
+            ratio = drawn["day_variance"] * variance.concentration / variance.rate
+            pairs.append((ratio, drawn["variance_variate"]))
+        return pairs
+
+    for seed in range(3):
+        for fitted, drawn in both(jax.random.key(seed)):
+            np.testing.assert_allclose(fitted, drawn, rtol=1e-4, atol=1e-4)
+
+
+def test_the_prior_predictive_has_its_own_yesterdays(conditional_design):
+    fixed = {"day_coefficients": np.zeros(4), "analogue_strength": 0.0, "persistence": 3.0}
+    model = handlers.condition(occurrence, fixed | {"site_coefficients": np.zeros(3)})
+    share = Predictive(model, num_samples=100)(jax.random.key(0), conditional_design(30, 5))[
+        "wet"
+    ].mean(2)
+    surprise = share - share.mean(0)  # anything that the design holds is the same in every draw
+    assert np.corrcoef(surprise[:, 1], surprise[:, 2])[0, 1] > 0.5
+    assert abs(np.corrcoef(surprise[:, 6], surprise[:, 7])[0, 1]) < 0.3  # a gap in the dates
+
+
+@pytest.mark.parametrize("dense", [False, True])
+def test_distances_priors_and_correlations_take_effect(conditional_design, tiny_design, dense):
+    design = tiny_design(True) if dense else conditional_design(14, 6)
+    values = Predictive(occurrence, num_samples=1, return_sites=None)(jax.random.key(0), design)
+    values = {name: x[0] for name, x in values.items()}
+
+    def log_prob(name, design=design, range_factor=1, **options):
+        at = values | {"range_km": range_factor * values["range_km"]}
+        model = partial(occurrence, design, **options)
+        return float(jax.jit(lambda: Run.of(model, at, {}).log_prob(name))())
+
+    def doubled(first, second, *parameters):
+        return matern(2 * jax.numpy.linalg.norm(first - second, axis=-1), *parameters)
+
+    halved = log_prob("field", range_factor=0.5)
+    assert halved != pytest.approx(log_prob("field"), rel=1e-3)
+    assert log_prob("field", replace(design, distance=2 * design.distance)) == pytest.approx(halved)
+    assert log_prob("field", correlation=doubled) == pytest.approx(halved)
+    found = log_prob("day_coefficients", priors={"day_coefficients": dist.Laplace()})
+    assert found == pytest.approx(stats.laplace.logpdf(values["day_coefficients"]).sum())
+
+
+def test_what_a_family_cannot_use_is_refused(conditional_design):
+    design, seeded = conditional_design(14, 6), handlers.seed(occurrence, 0)
+    with pytest.raises(ValueError, match="basis"):
+        seeded(replace(design, basis=np.ones((6, 2))))
+    with pytest.raises(ValueError, match="no classes"):
+        seeded(replace(design, classes=2))
+    with pytest.raises(ValueError, match="`rang`, which is none of range_km"):
+        seeded(design, priors={"rang": dist.Normal()})

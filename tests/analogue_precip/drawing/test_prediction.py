@@ -1,13 +1,17 @@
+from dataclasses import replace
+from functools import partial
+
+import jax
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.spatial.distance import cdist
 
 import analogue_precip as ap
-from analogue_precip.inference.numerics.spatial_noise import plan_noise
-from analogue_precip.inference.predictive import fields as predictive
-from analogue_precip.models.amounts import AmountScale
-from analogue_precip.models.covariates import Drivers
+from analogue_precip.fitting.designs import drawing_neighbours
+from analogue_precip.inference.paper.basis import BasisRegression
+from analogue_precip.inference.target import Run
+from analogue_precip.models.intensity import intensity
 
 TEST = "2005-01-01", "2006-12-31"
 
@@ -85,40 +89,33 @@ def test_bad_requests_name_their_cause(small_fit, dates, options, cause):
         ap.predict(small_fit, *dates, **options)
 
 
-def test_kriging_is_the_dense_conditional():
-    """Many copies of one day, with a linear transform, so that draws show the latent field."""
-    rng, days, gauges = np.random.default_rng(0), 40_000, 5
-    xy, basis = rng.uniform(0, 100, (8, 2)), rng.random((8, 2))
-    layout = predictive.Layout(
-        plan_noise(xy, gauges), basis, np.eye(8, gauges), None, np.zeros(8), 1.0
-    )
+def test_kriging_is_the_dense_conditional(tiny_design):
+    rng, gauges, design = np.random.default_rng(0), 4, tiny_design(False, 2)
+    xy, basis, at_gauges = np.asarray(design.xy), np.asarray(design.basis), rng.normal(size=4)
+    design = replace(design, nugget=True, neighbours=drawing_neighbours(xy, gauges))
     values = {
         "range_km": np.array([20.0, 70.0]),
         "smoothness": np.array([1.5, 0.5]),
         "nugget": 0.2,
-        "basis_variance": 0.8,
-        "day_coefficients": np.array([50.0]),
+        "label": np.ones(14, int),
+        "day_variance": np.full(14, 2.0),
+        "day_offset": np.full(14, 0.3),
     }
-    key, at_gauges = np.array([0, 1], np.uint32), 50 + rng.normal(size=gauges)
-    process = predictive.prepare(key, layout, values)
-    always_wet = process._replace(factors=process.factors[:1])
-    known = (
-        predictive.Known(np.full((days, gauges), 50.0), np.zeros(days, int), np.ones(days)),
-        predictive.Known(np.tile(at_gauges, (days, 1)), np.ones(days, int), np.full(days, 2.0)),
-    )
-    drivers = Drivers(np.ones((days, 1)), np.empty((days, 0, gauges)), np.ones((days, 1)))
-    offsets = np.zeros(days), np.full(days, 0.3)
-    rain = predictive.draw_rain(
-        key, layout, AmountScale(1.0), (always_wet, process), drivers, offsets, known
-    )
 
-    joint = 2 * (0.8 * np.exp(-cdist(xy, xy) / 70) + 0.2 * np.eye(8)) + 0.8 * basis @ basis.T
+    def krige(key):
+        run, given = (
+            partial(Run.of, partial(intensity, design), memos={}),
+            np.tile(at_gauges, (14, 1)),
+        )
+        keys = jax.random.split(key)
+        weights = BasisRegression.of(run(values), given).draw_weights(keys[0], 0.8)
+        return run(values | {"basis_weights": weights}).law("field").draw(keys[1], given)
+
+    field = np.reshape(jax.jit(jax.vmap(krige))(jax.random.split(jax.random.key(0), 3000)), (-1, 6))
+    joint = 2 * (0.8 * np.exp(-cdist(xy, xy) / 70) + 0.2 * np.eye(6)) + 0.8 * basis @ basis.T
     weights = np.linalg.solve(joint[:gauges, :gauges], joint[:gauges, gauges:]).T
-    field = np.asarray(rain, float) - 1
     np.testing.assert_allclose(field[0, :gauges], at_gauges, atol=1e-3)
-    np.testing.assert_allclose(
-        field.mean(0)[gauges:], 50.3 + weights @ (at_gauges - 50.3), atol=0.02
-    )
+    np.testing.assert_allclose(field.mean(0)[gauges:], 0.3 + weights @ (at_gauges - 0.3), atol=0.02)
     expected = joint[gauges:, gauges:] - weights @ joint[:gauges, gauges:]
     np.testing.assert_allclose(np.cov(field[:, gauges:].T), expected, atol=0.04)
 
@@ -127,3 +124,12 @@ def test_the_gauges_have_the_same_weather_whatever_else_is_drawn(forecast, small
     fitted = small_fit.stations.sel(station=small_fit.gauges.station)
     alone = ap.predict(small_fit, *TEST, sites=fitted, draws=2)
     assert np.isclose(alone, forecast[:2].sel(station=alone.station), atol=0.01).mean() > 0.99
+
+
+def test_some_days_are_kriged_as_they_are_among_all(small_fit):
+    days = small_fit.training.days[[70, 5, 6, 0]]
+    some, every = (ap.interpolate(small_fit, days=x, draws=200) for x in (days, None))
+    assert some.indexes["time"].equals(days)
+    first, second = (np.sqrt(x.sel(time=days)) for x in (some, every))
+    error = np.sqrt((first.var("draw") + second.var("draw")) / 200)
+    assert (abs(first.mean("draw") - second.mean("draw")) <= 4 * error).all()

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analogue_precip.fitting.margins import SITE_TERMS, at_gauges, fit_margins, term_of
+from analogue_precip.fitting.margins import SITE_TERMS, at_gauges, find_step, fit_margins, term_of
+from analogue_precip.models.amounts import Rounding
 from analogue_precip.models.margins import Margins
 from analogue_precip.models.network import Network
 
@@ -24,7 +25,7 @@ def fitted(law, seed=0, shared=0.0):
 
 def margins_of(found, sample=0):
     terms = (at_gauges(term_of(found, term, sample)) for term in SITE_TERMS)
-    return Margins(found.curve.data[sample], *terms, 0.1)
+    return Margins(found.curve.data[sample], *terms, Rounding(0.1, 0.1))
 
 
 @pytest.mark.parametrize("shape", [-0.05, 0.2])
@@ -43,7 +44,7 @@ def test_the_mean_is_kept_and_the_readings_become_normal_scores():
     margins, scores = margins_of(found), stats.norm.ppf((np.arange(9999)[:, None] + 0.5) / 9999)
     means = margins.inverse(scores * np.ones(GAUGES)).mean(0)
     np.testing.assert_allclose(means, mm.mean(0, where=wet), rtol=0.05)
-    upper = np.asarray(margins.readings(mm, wet).upper)[wet]
+    upper = np.asarray(margins.rounding.readings(margins.forward, mm, wet).upper)[wet]
     np.testing.assert_allclose(np.quantile(upper, [0.5, 0.975]), [0, 1.96], atol=0.05)
 
 
@@ -51,3 +52,10 @@ def test_gauges_that_share_their_storms_say_less_of_a_rare_amount():
     law, rare = stats.genpareto(0.1, scale=6), {"score": 3.0, "method": "nearest"}
     apart, together = (fitted(law, shared=x)[0].curve.sel(**rare)[1:].std() for x in (0.0, 0.95))
     assert together > 1.5 * apart
+
+
+@pytest.mark.parametrize("wet_mm", [0.05, 1.0])
+@pytest.mark.parametrize("step", [0.1, 0.254, 1.0])
+def test_the_step_is_the_readings_spacing_whatever_counts_as_wet(step, wet_mm):
+    mm = step * (np.random.default_rng(0).gamma(0.7, 8, (300, 4)) / step).round()
+    assert find_step(mm.astype(np.float32), mm > wet_mm) == pytest.approx(step)

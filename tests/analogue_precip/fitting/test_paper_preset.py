@@ -1,4 +1,4 @@
-"""The paper's model from end to end. It alone has several classes, and a daily basis."""
+"""The paper's model from end to end."""
 
 import numpy as np
 import pytest
@@ -17,6 +17,9 @@ def test_the_papers_model_is_fitted_stored_and_drawn_from(small_study, tmp_path)
     scale = fit.posterior.intensity_scale.median(["chain", "draw"])
     assert scale.sizes == {"class": 3} and (scale.diff("class") > 0).all()
     assert set(np.unique(fit.states.intensity_label)) == {0, 1, 2}
+    assert (fit.states.intensity_class == fit.states.intensity_label + 1).all()
+    own = fit.states.intensity_class_probability.sel({"class": fit.states.intensity_class})
+    assert own.mean() > 0.5
     assert np.isfinite(fit.log_likelihood()).all()
 
     forecast = ap.predict(fit, *study.period.test, draws=30)

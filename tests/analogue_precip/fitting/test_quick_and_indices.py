@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import analogue_precip as ap
-from analogue_precip.inference import chain, sampling
+from analogue_precip.inference import sampling
 
 QUICK = ap.SamplerSettings(quick=True, chains=1, samples=30)
 DAYS = pd.date_range("2001-01-01", "2004-12-31")
@@ -36,6 +36,10 @@ def test_a_quick_fit_with_indices_and_no_fields(fit, tmp_path, capsys):
     assert fit.convergence().approximate and "approximate" in repr(fit)
     assert (fit.tree["sample_stats"].intensity_n_steps >= 1).all()
 
+    design = fit.designs()["intensity"][0]
+    assert np.corrcoef(design.covariates["nao"], INDICES.nao[:140])[0, 1] == pytest.approx(1)
+    assert design.covariates["local_wet_share"].shape == (140, 6)
+
     fit.save(tmp_path / "fit.nc")
     stored, span = ap.load_fit(tmp_path / "fit.nc"), ("2004-01-01", "2004-05-31")
     usual = ap.predict(stored, *span, draws=10)
@@ -47,7 +51,7 @@ def test_a_quick_fit_with_indices_and_no_fields(fit, tmp_path, capsys):
         ap.predict(stored, *span, indices=INDICES[["nao"]])
 
     # Another year and a few more gauges reuse the compiled sampler.
-    compiled = sampling._over_chains(chain.advance, alone=True, hasty=True)._cache_size
+    compiled = sampling._over_chains(sampling.advance, alone=True, hasty=True)._cache_size
     before = compiled()
     ap.fit(rain(505, 9), indices=INDICES, sampler=QUICK)
     assert compiled() == before > 0

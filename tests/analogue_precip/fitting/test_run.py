@@ -8,15 +8,19 @@ import sys
 import time
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from numpyro.infer import NUTS, HMCGibbs
 
 import analogue_precip as ap
-from analogue_precip.fitting.calibration import Redraws, copula_link, wet_threshold
+from analogue_precip.fitting.calibration import Redraws, quantile_map, wet_threshold
+from analogue_precip.fitting.merging import merge_fits
 from analogue_precip.fitting.run import _quick_draws, fit_study
 from analogue_precip.inference import sampling
+from analogue_precip.inference.derived import derive
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
 
@@ -61,10 +65,10 @@ def test_the_margins_hold_whatever_the_process_does(small_fit):
     tree = small_fit.tree.copy(deep=True)
     for part in ("occurrence", "intensity"):
         tree["states"][f"{part}_day_coefficients"].values[..., 0] -= 0.3
-    redraws = Redraws(small_fit.training, tree["states"].to_dataset(), 0)
+    redraws = Redraws(small_fit.training, small_fit.functions, tree["states"].to_dataset(), 0)
     threshold, dry = wet_threshold(redraws), ap.Fit(tree.copy(deep=True))
     tree["margins"]["threshold"] = threshold
-    tree["margins"]["link"].values = copula_link(redraws, threshold)
+    tree["margins"]["link"].values = quantile_map(redraws, threshold)
     gauges, days = small_fit.gauges, small_fit.training.days
     before, after = (
         ap.predict(fit, days[0], days[-1], draws=60).sel(station=gauges.station)
@@ -72,12 +76,55 @@ def test_the_margins_hold_whatever_the_process_does(small_fit):
     )
     assert before.mean() < 0.8 * gauges.mean()
     assert float(after.mean() / gauges.mean()) == pytest.approx(1, abs=0.06)
-    assert float((after > 0).mean()) == pytest.approx(small_fit.training.seen.wet_share, abs=0.015)
+    assert float((after > 0).mean()) == pytest.approx(
+        small_fit.training.observations.wet_share, abs=0.015
+    )
 
 
-def test_another_seed_gives_other_draws(refit, small_fit):
-    other = refit(sampler={"seed": 1}).posterior.occurrence_range_km
-    assert (other != small_fit.posterior.occurrence_range_km).all()
+def test_fits_with_other_seeds_have_other_draws_and_merge(refit, small_fit, small_study, tmp_path):
+    other = refit(sampler={"seed": 1})
+    assert (other.posterior.occurrence_range_km != small_fit.posterior.occurrence_range_km).all()
+    other.save(tmp_path / "other.nc")
+    merge_fits([small_fit, tmp_path / "other.nc"]).save(tmp_path / "merged.nc")
+    merged = ap.load_fit(tmp_path / "merged.nc")
+    assert merged.sampler.chains == merged.states.sizes["chain"] == 4
+    np.testing.assert_array_equal(
+        merged.posterior.intensity_scale[2:], other.posterior.intensity_scale
+    )
+    np.testing.assert_array_equal(
+        merged.states.occurrence_field[:2], small_fit.states.occurrence_field
+    )
+    assert merged.summary().ess_bulk.median() > 1.3 * small_fit.summary().ess_bulk.median()
+    assert ap.predict(merged, *small_study.period.test, draws=2).notnull().all()
+
+    with pytest.raises(ap.InputError, match="the seed 1"):
+        merge_fits([merged, other])
+    elsewhere = other.tree.copy()
+    elsewhere.attrs = elsewhere.attrs | {"inputs": "another digest"}
+    with pytest.raises(ap.InputError, match="different inputs"):
+        merge_fits([small_fit, ap.Fit(elsewhere)])
+    shorter = {
+        x: y.isel(draw=slice(-1), missing_dims="ignore") for x, y in other.tree.to_dict().items()
+    }
+    uneven = merge_fits([small_fit, ap.Fit(xr.DataTree.from_dict(shorter))])
+    assert uneven.posterior.sizes["draw"] == small_fit.posterior.sizes["draw"] - 1
+
+
+def test_a_full_fits_chains_start_apart_and_warm_up_on_their_own(refit, tmp_path):
+    refit(checkpoint=tmp_path / "checkpoint")
+    with np.load(tmp_path / "checkpoint") as saved:
+        first, second = saved["occurrence/curvature/field"]
+    assert (first != second).all()
+
+
+def test_numpyros_nuts_moves_the_parameters_within_hmc_gibbs(small_fit, monkeypatch):
+    calls, sample = [], NUTS.sample
+    monkeypatch.setattr(NUTS, "sample", lambda *x: calls.append(x[0]) or sample(*x))
+    part, key = small_fit.training.parts(small_fit.functions)["intensity"], jax.random.key(0)
+    state = jax.eval_shape(sampling.begin, key, part, {}, True)
+    jax.eval_shape(lambda *x: sampling.advance(key, *x, 0, 0), part, state)
+    assert calls and issubclass(sampling.FieldGibbs, HMCGibbs)
+    assert small_fit.tree["sample_stats"].intensity_n_steps.median() >= 3
 
 
 def test_sampling_goes_on_until_the_targets_are_met_or_the_cap_is_reached(refit, monkeypatch):
@@ -90,11 +137,13 @@ def test_sampling_goes_on_until_the_targets_are_met_or_the_cap_is_reached(refit,
 
 @pytest.mark.slow
 def test_a_derived_parameter_that_has_not_mixed_keeps_the_chains_going(refit, monkeypatch):
-    def stuck(_, draws):
-        return draws.chain + 1e-3 * draws.draw
+    def stuck(part, pairs, draws):
+        chain, draw = np.indices(draws["nugget"].shape)
+        found = derive(part, pairs, draws)
+        return found | dict.fromkeys(found.keys() & {"offset_variance"}, chain + 0.001 * draw)
 
     monkeypatch.setattr("analogue_precip.fitting.run._FIRST_CHECK", 20)
-    monkeypatch.setattr("analogue_precip.fitting.posterior._shared_variance", stuck)
+    monkeypatch.setattr("analogue_precip.fitting.posterior.derive", stuck)
     sampler = {"samples": None, "r_hat": 2.5, "ess": 1, "max_samples": 40}
     with monkeypatch.context() as patch:
         asked, extend = [], sampling.extend

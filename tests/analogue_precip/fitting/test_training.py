@@ -5,9 +5,10 @@ import xarray as xr
 
 import analogue_precip as ap
 from analogue_precip.atmosphere.eofs import Eofs
-from analogue_precip.atmosphere.guesses import folds_of, learn_guesses
 from analogue_precip.atmosphere.lags import choose_lags, lagged
+from analogue_precip.atmosphere.predictions import folds_of, learn_predictions
 from analogue_precip.atmosphere.regression import learn_metric, regress
+from analogue_precip.drawing.simulation import make_forcing
 from analogue_precip.fitting.training import Training, usable_gauges
 
 
@@ -52,15 +53,19 @@ def test_the_distance_learns_what_matters_and_the_regression_does_not_extrapolat
     assert abs(regression(points + 30)).max() < 1e-3
 
 
-def test_a_days_guess_does_not_know_its_own_rain():
+def test_a_days_prediction_does_not_know_its_own_rain():
     rng = np.random.default_rng(0)
     features, noise = rng.normal(size=(400, 5)) / np.sqrt(5), rng.normal(size=(400, 2, 3))
-    guesser, guesses = learn_guesses(features, noise, ap.ModelSettings())
+    downscaler, out_of_fold = learn_predictions(features, noise, ap.ModelSettings())
 
-    def skill(guessed):
-        return np.corrcoef(guessed[:, -1].ravel(), noise[:, 1].ravel())[0, 1]
+    def skill(predicted):
+        return np.corrcoef(predicted[:, -1].ravel(), noise[:, 1].ravel())[0, 1]
 
-    assert abs(skill(guesses)) < 0.1 < skill(guesser(features, ap.ModelSettings()))
+    assert (
+        abs(skill(out_of_fold))
+        < 0.1
+        < skill(downscaler(features @ downscaler.metric, ap.ModelSettings()))
+    )
 
 
 @pytest.mark.parametrize("embedding", ["laplacian", "diffusion", "som"])
@@ -72,7 +77,7 @@ def test_each_embedding_is_stored_and_places_new_days(small_study, tmp_path, emb
     with xr.open_datatree(tmp_path / "training.nc") as tree:
         again = Training.from_tree(model, tree.load())
     days = small_study.read_gauges("test").indexes["time"]
-    links, same = (x.library.links_of(x.components, days) for x in (training, again))
+    links, same = (x.library.read(x.components, days)[0] for x in (training, again))
     np.testing.assert_array_equal(links.analogue, same.analogue)
     assert (links.nearest < 1).mean() > 0.7
 
@@ -82,3 +87,17 @@ def test_a_preset_only_changes_defaults():
     assert model.nugget and not model.analogue_prior and not model.wetness
     assert model.priors.degrees_of_freedom == (0, 30) and model.priors.smoothness == (0.2, 1)
     assert ap.ModelSettings.model_validate_json(model.model_dump_json()) == model
+
+
+def test_a_training_day_learns_nothing_from_itself_however_its_fields_come(small_fit, small_study):
+    training, fields = small_fit.training, small_study.read_fields()
+    for given in None, fields:
+        forcing = make_forcing(small_fit, training.days, given)
+        assert (forcing.links.day != forcing.links.analogue).all()
+        np.testing.assert_allclose(
+            forcing.predictors.general, training.predictors.general, atol=1e-4
+        )
+    # A climate model's days have these dates too, but other weather.
+    other = fields.roll(time=30, roll_coords=False)
+    links = make_forcing(small_fit, training.days, other).links
+    assert (abs(links.day - links.analogue) <= 10).mean() > 0.02

@@ -5,17 +5,19 @@ import re
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from analogue_precip.inference.joint.relabel import relabel
-from analogue_precip.inference.kernels import day_offsets, ghk, wet_blocks
+from analogue_precip.inference.kernels import ghk
 from analogue_precip.inference.kernels.sweep import sweep
 from analogue_precip.inference.numerics import stacks, variates
 from analogue_precip.inference.numerics.gaussian import invert
-from analogue_precip.models.intensity import class_log_odds
-from analogue_precip.models.offsets import DayOffsets
+from analogue_precip.inference.paper import day_offsets, wet_blocks
+from analogue_precip.inference.relabel import relabel
+from analogue_precip.models.distributions import gammas
+from analogue_precip.models.paper.offsets import DayOffsets
 
 KEY = jax.random.key(0)
 
@@ -36,7 +38,7 @@ def test_truncated_normals(bounds):
 
 @pytest.mark.parametrize("shape", [0.2, 1.0, 7.5, 800.0])
 def test_gammas(shape):
-    draws = variates.gammas(KEY, jnp.full(5000, shape))
+    draws = gammas(KEY, jnp.full(5000, shape))
     assert stats.kstest(draws, stats.gamma(shape).cdf).pvalue > 0.01
 
 
@@ -132,19 +134,21 @@ def test_wet_distances_and_their_gradient_agree_with_dense_algebra():
 def test_day_offsets_follow_the_dense_conditional(tiny_design):
     design, rng = tiny_design(True), np.random.default_rng(0)
     values = {
-        "day_coefficients": np.array([1.0, -0.5]),
         "offset_variance": 0.5,
         "analogue_strength": 0.95,
         "analogue_bandwidth": 0.2,
         "persistence": 0.4,
     }
     precision = rng.exponential(size=design.days) * (np.arange(design.days) % 3 > 0)
-    shift, prior = precision * rng.normal(size=design.days), DayOffsets(design, values)
+    shift, prior = (
+        precision * rng.normal(size=design.days),
+        DayOffsets(design, values, rng.normal(size=design.days)),
+    )
     root = jax.vmap(prior.whiten, out_axes=1)(np.eye(design.days))
     joint = root.T @ root + np.diag(precision)
     mean = np.linalg.solve(joint, shift + root.T @ root @ prior.mean)
     evidence, keys = day_offsets.OffsetEvidence(precision, shift), jax.random.split(KEY, 4000)
-    draws = jax.vmap(lambda key: day_offsets.draw_day_offsets(key, design, values, evidence))(keys)
+    draws = jax.vmap(lambda key: day_offsets.draw_day_offsets(key, prior, evidence))(keys)
     white = (draws - mean) @ np.linalg.cholesky(joint)
     np.testing.assert_allclose(white.mean(0), 0, atol=0.06)
     np.testing.assert_allclose(white.T @ white / 4000, np.eye(design.days), atol=0.08)
@@ -156,9 +160,12 @@ def test_the_day_coefficients_are_integrated_out_and_drawn(tiny_design):
     spread, keys, gaps = design.priors.coefficient_sd**2, jax.random.split(KEY, 4000), []
     for strength, bandwidth in [(0.1, 0.5), (0.6, 0.2), (0.95, 0.3)]:
         analogues = {"analogue_strength": strength, "analogue_bandwidth": bandwidth}
-        prior = DayOffsets(design, analogues | {"offset_variance": 0.5, "persistence": 0.4})
-        regress = jax.vmap(day_offsets.regress_offsets, (0, None, None))
-        log_density, draws = regress(keys, prior, offset)
+        prior = DayOffsets(
+            design, analogues | {"offset_variance": 0.5, "persistence": 0.4}, 0 * offset
+        )
+        regress = jax.vmap(day_offsets.regress_offsets, (0, None, None, None))
+        coefficients = dist.Normal(np.zeros(2), spread**0.5)
+        log_density, draws = regress(keys, prior, coefficients, offset)
 
         root = jax.vmap(prior.whiten, out_axes=1)(np.eye(design.days))
         marginal = np.linalg.inv(root.T @ root) + spread * covariates @ covariates.T
@@ -175,13 +182,17 @@ def test_relabelling_changes_no_day():
     draws = {
         "scale": rng.exponential(size=(20, 3)),
         "range_km": rng.exponential(size=(20, 3)),
+        "smoothness": np.ones((20, 3)),
+        "degrees_of_freedom": np.ones((20, 3)),
         "class_coefficients": rng.normal(size=(20, 2, 4)),
         "label": rng.integers(3, size=(20, 9)),
     }
     covariates = rng.normal(size=(9, 4))
 
     def by_day(values):
-        odds = class_log_odds(covariates, values)
+        odds = jax.nn.log_softmax(
+            jnp.pad(covariates @ values["class_coefficients"].T, [(0, 0), (0, 1)])
+        )
         return odds[np.arange(9), values["label"]], values["range_km"][values["label"]]
 
     relabelled = relabel(draws, draws)
@@ -192,6 +203,7 @@ def test_relabelling_changes_no_day():
 def test_relabelling_tells_apart_classes_that_differ_only_in_range():
     rng = np.random.default_rng(0)
     truth = {"scale": [5.0, 1.0, 1.0], "range_km": [50.0, 10.0, 200.0]}
+    truth |= dict.fromkeys(["smoothness", "degrees_of_freedom"], np.ones(3))
     swaps = rng.permuted(np.tile(np.arange(3), (200, 1)), axis=1)
     draws = {name: np.take(x, swaps) * rng.lognormal(0, 0.1, (200, 3)) for name, x in truth.items()}
     relabelled = relabel(draws, draws)

@@ -1,0 +1,124 @@
+"""Join fits of one study that were made with different seeds, as by a job array."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from analogue_precip.errors import InputError
+from analogue_precip.fitting.convergence import BOOTSTRAP
+from analogue_precip.fitting.fitted import Fit, load_fit
+from analogue_precip.fitting.formats import FORMAT_VERSION, with_classes
+from analogue_precip.inference.relabel import relabel
+
+_SAME = {
+    "inputs": "inputs",
+    "model": "[model] settings",
+    "functions": "model functions",
+    "began_in": "releases",
+}
+
+
+def _seeds(fit: Fit) -> list[int]:
+    return json.loads(fit.tree.attrs.get("seeds", f"[{fit.sampler.seed}]"))
+
+
+def _check(fits: list[Fit]) -> None:
+    if len(fits) < 2:
+        raise InputError(f"Merging needs at least two fits, not {len(fits)}.")
+    for number, fit in enumerate(fits[1:], 2):
+        for name, noun in _SAME.items():
+            if getattr(fit.origin, name) != getattr(fits[0].origin, name):
+                raise InputError(
+                    f"Fits 1 and {number} have different {noun}. Merge only fits of one study."
+                )
+        if fit.sampler.quick != fits[0].sampler.quick:
+            raise InputError(f"Of fits 1 and {number}, only one is quick. Leave that one out.")
+    seeds = [seed for fit in fits for seed in _seeds(fit)]
+    if twice := [seed for seed in seeds if seeds.count(seed) > 1]:
+        raise InputError(
+            f"Two fits have the seed {twice[0]}, and so the same chains. Give each its own."
+        )
+
+
+def _chains(groups: list[xr.Dataset], most: float = np.inf) -> xr.Dataset:
+    """All the chains, each thinned evenly to the shortest's length."""
+    count = int(min(most, *(group.sizes["draw"] for group in groups)))
+    thinned = [
+        x.isel(draw=np.linspace(0, x.sizes["draw"] - 1, count).round().astype(int)) for x in groups
+    ]
+    names = [name for name in groups[0] if all(name in group for group in groups)]
+    joined = xr.concat(
+        [x[names].drop_vars(["chain", "draw"]) for x in thinned], "chain", data_vars="all"
+    )
+    return joined.assign_coords(chain=np.arange(joined.sizes["chain"]), draw=np.arange(count))
+
+
+def _relabelled(draws: xr.Dataset, like: xr.Dataset) -> xr.Dataset:
+    """Each fit numbered its classes by its own draws."""
+    own, reference = (
+        {
+            str(name).removeprefix("intensity_"): x.data
+            for name, x in group.items()
+            if str(name).startswith("intensity")
+        }
+        for group in (draws, like)
+    )
+    return draws.assign(
+        {
+            (name := f"intensity_{x}"): draws[name].copy(data=values)
+            for x, values in relabel(own, reference).items()
+        }
+    )
+
+
+def merge_fits(fits: Iterable[Fit | str | Path]) -> Fit:
+    """One fit with the chains of all, whose convergence is judged on them all.
+
+    The fits, or their files, must share their inputs and model, and differ in their seeds.
+    """
+    given = [
+        fit if isinstance(fit, Fit) else load_fit(fit)
+        for fit in ([fits] if isinstance(fits, str | Path) else fits)
+    ]
+    _check(given)
+    first, groups = given[0], given[0].tree.to_dict()
+    posterior = _chains([fit.posterior for fit in given])
+    chains = [fit.sampler.chains for fit in given]
+    states = _chains([fit.states for fit in given], max(first.sampler.states // sum(chains), 1))
+    groups["/states"] = with_classes(_relabelled(states, posterior))
+    groups["/posterior"] = posterior = _relabelled(posterior, posterior)
+    groups["/sample_stats"] = _chains([fit.tree["sample_stats"].to_dataset() for fit in given])
+    effects = [fit.tree["site_effects"].to_dataset() for fit in given if "site_effects" in fit.tree]
+    groups.pop("/site_effects", None)
+    # They belong to numbered draws, which thinning would change.
+    if (
+        len(effects) == len(given)
+        and len(
+            {(x.posterior.sizes["draw"], *y.draw.data) for x, y in zip(given, effects, strict=True)}
+        )
+        == 1
+    ):
+        groups["/site_effects"] = _chains(effects).assign_coords(draw=effects[0].draw)
+    if (margins := first.training.margins) is not None:
+        learned = ("threshold", "link")
+        means = {
+            x: np.average([fit.tree["margins"][x] for fit in given], 0, chains) for x in learned
+        }
+        groups["/margins"] = margins.assign({x: margins[x].copy(data=means[x]) for x in learned})
+        shape = np.random.default_rng(0).choice(margins.tail_shape[1:], posterior[BOOTSTRAP].shape)
+        posterior[BOOTSTRAP].data = shape
+    sampler = first.sampler.model_copy(update={"chains": sum(chains)})
+    groups["/"] = groups["/"].assign_attrs(
+        first.origin._replace(sampler=sampler).as_text(),
+        format_version=FORMAT_VERSION,
+        seeds=json.dumps([seed for fit in given for seed in _seeds(fit)]),
+        amount_factor=np.average(
+            [fit.tree.attrs["amount_factor"] for fit in given], weights=chains
+        ),
+    )
+    return Fit(
+        xr.DataTree.from_dict(groups), {x: f for fit in given for x, f in fit.own_functions.items()}
+    )

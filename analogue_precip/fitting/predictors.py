@@ -1,0 +1,93 @@
+"""Name and assemble the covariates that the calendar and the atmosphere give each day."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analogue_precip.atmosphere.lags import lagged
+from analogue_precip.atmosphere.library import Library
+from analogue_precip.atmosphere.predictions import prediction_names
+from analogue_precip.coordinates.calendars import annual_cycle, follows
+from analogue_precip.errors import InputError
+from analogue_precip.models.covariates import Predictors
+from analogue_precip.models.design import INDEX, Names
+from analogue_precip.readers.indices import indices_on
+from analogue_precip.study.model import ModelSettings
+
+_CLASS_MODES = 10  # of each field; the first few may hold little but the season
+_FARTHEST_SD = 4
+
+
+class NamedPredictors(NamedTuple):
+    general: dict[str, np.ndarray]
+    patterns: dict[str, np.ndarray]
+    of_class: dict[str, np.ndarray]
+
+    @property
+    def names(self) -> Names:
+        return Names(*map(tuple, self))
+
+    def stacked(self, days: pd.Index, gauges: int) -> Predictors:
+        general, of_class = (
+            np.column_stack(list(x.values())) for x in (self.general, self.of_class)
+        )
+        patterns = np.reshape(
+            list(self.patterns.values()), (len(self.patterns), len(general), gauges)
+        )
+        dates = xr.DataArray(days).dt
+        year = (dates.year + (dates.dayofyear - 0.5) / dates.days_in_year).to_numpy()
+        patterns = patterns.swapaxes(0, 1).astype(np.float32)
+        return Predictors(year, follows(days), general, patterns, of_class)  # type: ignore[arg-type]
+
+
+def index_predictors(
+    indices: xr.DataArray, days: pd.Index, fitted: pd.Index, others: xr.DataArray | None = None
+) -> dict[str, np.ndarray]:
+    """Each index, in standard deviations from its mean over the `fitted` days.
+
+    `others` are the same indices from another source, such as a climate model.
+    """
+    usual = indices_on(indices, fitted)
+    if len(flat := usual["index"][usual.std("time") == 0].to_numpy()):
+        raise InputError(
+            f'The index "{flat[0]}" has one value on all training days, so its effect cannot be '
+            "learned. Leave it out, or train on more years."
+        )
+    if others is not None:
+        if lacking := [x for x in usual["index"].values.tolist() if x not in others["index"]]:
+            raise InputError(f"The indices given lack {lacking}, which were fitted. Add them.")
+        indices = others.sel(index=usual["index"])
+    standard = (indices_on(indices, days) - usual.mean("time")) / usual.std("time")
+    return {f"{INDEX}{name}": standard.sel(index=name).to_numpy() for name in usual["index"].values}
+
+
+def calendar_predictors(model: ModelSettings, days: pd.Index) -> NamedPredictors:
+    general = {"intercept": np.ones(len(days))}
+    if model.season:
+        general["season_cos"], general["season_sin"] = annual_cycle(days).T
+    return NamedPredictors(general, {}, dict(general))
+
+
+def atmospheric_predictors(
+    library: Library, components: xr.DataArray, days: pd.Index, predictions: np.ndarray
+) -> NamedPredictors:
+    general, patterns, of_class = predictors = calendar_predictors(library.model, days)
+    names = prediction_names(library.model)
+    for name, predicted in zip(names, predictions.swapaxes(0, 1), strict=True):
+        general[name] = predicted.mean(1)
+        patterns[name] = predicted - general[name][:, None]
+    if library.model.offsets == "conditional" and library.model.persistence:
+        # With yesterday's rain, these tell how far yesterday was from what was expected.
+        general |= {
+            f"yesterday_{name}": follows(days) * np.roll(general[name], 1) for name in names
+        }
+    if names:
+        of_class[names[-1]] = general[names[-1]]
+    else:
+        standard = lagged(components, days, (0,)) / library.stored.sd.to_numpy()
+        for name, column in zip(components.component.to_numpy().tolist(), standard.T, strict=True):
+            if int(name.rpartition("_")[2]) <= _CLASS_MODES:
+                of_class[name] = column.clip(-_FARTHEST_SD, _FARTHEST_SD)
+    return predictors

@@ -1,1 +1,0 @@
-"""The faster moves of the paper's kind of model, whose day offsets are jointly Gaussian."""

@@ -1,1 +1,0 @@
-"""Kernels for a `SparseField`. Each costs in proportion to the gauges times the days."""

@@ -1,0 +1,1 @@
+"""The kernels of the paper's family, whose correlation matrices are dense."""

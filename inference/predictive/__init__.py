@@ -1,3 +1,0 @@
-"""In: posterior samples, sites and what drives each day.
-Out: rain, as plain arrays.
-"""

@@ -1,0 +1,1 @@
+"""The default family: a day depends on the rain of the days before, and on no latent value."""

@@ -1,0 +1,111 @@
+"""A day's Gaussian field over the sites: its correlation, density, draws and kriging."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int
+
+from analogue_precip.models import full_precision
+from analogue_precip.models.matern import JITTER, matern
+from analogue_precip.models.vecchia import BySite, Factor, Neighbours, factorise, rows_of
+
+ByDay = Float[Array, "day site"]
+# Of two arrays of places (..., 2) in km, a range and a smoothness.
+Correlation = Callable[[Array, Array, Array, Array], Array]
+
+
+class Covariance(NamedTuple):
+    """A correlation for each class, of which the share `nugget` is each site's own noise."""
+
+    neighbours: Neighbours
+    distance: Float[Array, "site site"] | None
+    range_km: Float[Array, "class"]
+    smoothness: Float[Array, "class"]
+    nugget: ArrayLike = 0.0
+    correlation: Correlation | None = None  # by default Matérn's, of the distance
+
+    def among(self, label: int | Array, sites: Int[Array, "... n"]) -> Float[Array, "... n n"]:
+        rows, columns = sites[..., :, None], sites[..., None, :]
+        first, second = (rows_of(self.neighbours.xy, x) for x in (rows, columns))
+        parameters = self.range_km[label], self.smoothness[label]
+        if self.correlation is not None:
+            shared = self.correlation(first, second, *parameters)
+        elif self.distance is None:
+            shared = matern(jnp.hypot(*jnp.moveaxis(first - second, -1, 0)), *parameters)
+        else:
+            shared = matern(rows_of(self.distance, (rows, columns)), *parameters)
+        return (1 - self.nugget) * shared + (self.nugget + JITTER) * jnp.eye(sites.shape[-1])
+
+    def matrices(self) -> Float[Array, "class site site"]:
+        sites, labels = jnp.arange(len(self.neighbours.xy)), jnp.arange(len(self.range_km))
+        return jax.vmap(self.among, (0, None))(labels, sites)
+
+    def factors(self) -> tuple[Factor, ...]:
+        labels = range(len(self.range_km))
+        return tuple(factorise(self.neighbours, partial(self.among, label)) for label in labels)
+
+
+def of_class(label: ArrayLike, choices: Sequence[Float[Array, "... day"]]) -> Array:
+    """Each day from the array of its own class."""
+    if len(choices) == 1:
+        return choices[0]
+    return jax.lax.select_n(jnp.broadcast_to(label, choices[0].shape), *choices)
+
+
+class Series(dist.Distribution):
+    """Of a value for each day and site. A subclass defines one draw, and one series' density."""
+
+    support = dist.constraints.real_matrix
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        if sample_shape:
+            keys = jax.random.split(key, sample_shape[0])
+            return jax.vmap(partial(self.sample, sample_shape=sample_shape[1:]))(keys)
+        with full_precision():
+            return self.draw(key)
+
+    @full_precision()
+    def log_prob(self, value: Array) -> Array:
+        return jnp.vectorize(self.day_log_probs, signature="(d,s)->(d)")(value).sum(-1)
+
+
+class GaussianField(Series):
+    """Each day: `loc`, plus the day's `scale` times noise with the correlation of its class."""
+
+    pytree_data_fields = ("loc", "factors", "scale", "label")
+
+    def __init__(
+        self, loc: ByDay, factors: tuple[Factor, ...], scale: ArrayLike = 1.0, label: ArrayLike = 0
+    ) -> None:
+        self.loc, self.factors = loc, factors
+        self.scale, self.label = (jnp.broadcast_to(x, len(loc)) for x in (scale, label))
+        super().__init__(event_shape=loc.shape)
+
+    @full_precision()
+    def draw(self, key: Array, given: Float[Array, "day gauge"] | None = None) -> ByDay:
+        """With the first sites `given`, this is kriging. They must lead the factors' head."""
+        neighbours, scale = self.factors[0].neighbours, self.scale.astype(self.loc.dtype)
+        # Sites lead the numbers' order, so the gauges have the same weather whatever else is drawn.
+        white = jax.random.normal(key, self.loc.shape[::-1], self.loc.dtype)
+
+        def coloured(factor: Factor) -> BySite:
+            if given is None:
+                return factor.colour(white)
+            known = (given - self.loc[:, : given.shape[1]]).T / scale
+            return factor.colour(white.at[: len(known)].set(factor.whiten_first(known)))
+
+        noise = scale * of_class(self.label, list(map(coloured, self.factors)))
+        return self.loc + neighbours.by_day(noise)
+
+    def day_log_probs(self, value: ByDay) -> Float[Array, "day"]:
+        noise = self.factors[0].neighbours.by_site(value - self.loc) / self.scale
+        by_class = [
+            dist.Normal().log_prob(factor.whiten(noise)).sum(0) - factor.log_determinant
+            for factor in self.factors
+        ]
+        return of_class(self.label, by_class) - len(noise) * jnp.log(self.scale)

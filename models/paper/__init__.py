@@ -1,0 +1,1 @@
+"""The paper's family: the days' latent offsets depend on one another."""

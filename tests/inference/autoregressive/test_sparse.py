@@ -1,0 +1,98 @@
+"""The hand-written slopes of the sparse recursions, and the padding that shares their code."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpyro.infer import Predictive
+
+from analogue_precip.inference.autoregressive import level, padding
+from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
+from analogue_precip.inference.target import DAILY, Run, Target, without
+from analogue_precip.models.design import Readings
+from analogue_precip.models.field import Covariance
+from analogue_precip.models.intensity import intensity
+from analogue_precip.models.occurrence import occurrence, occurrence_readings
+
+READ = np.random.default_rng(0).random((30, 20)) < 0.7
+
+
+def drawn(design, model):
+    values = jax.tree.map(
+        lambda x: x[0], Predictive(model, num_samples=1)(jax.random.key(3), design)
+    )
+    field = values["field"]
+    if model is occurrence:
+        return values, occurrence_readings(field > 0, READ)
+    return values, Readings(jnp.where(READ, field, -jnp.inf), jnp.where(READ, field, jnp.inf))
+
+
+@pytest.mark.parametrize("model", [occurrence, intensity])
+def test_slopes_agree_with_finite_differences(conditional_design, model):
+    design = conditional_design(
+        30, 20, READ if model is intensity else None, classes=1 + (model is intensity)
+    )
+    values, readings = drawn(design, model)
+
+    @jax.jit
+    @jax.value_and_grad
+    def density(some):
+        target = Target.of(partial(model, design, readings), {})
+        daily = AutoregressiveMoves(target, None).daily
+        return daily.log_density(
+            target.run(without(values, *DAILY) | some), daily.start(jax.random.key(0))
+        )
+
+    names = ["range_km", "smoothness", "nugget", "site_coefficients", "day_coefficients"]
+    at = {name: values[name] for name in names}
+    for name, slope in density(at)[1].items():
+        up, down = (density(at | {name: at[name] * (1 + step)})[0] for step in (5e-3, -5e-3))
+        assert float(up - down) / 1e-2 == pytest.approx(
+            float((slope * at[name]).sum()), rel=0.01, abs=0.05
+        )
+
+
+def test_the_level_is_drawn_from_its_dense_posterior(conditional_design):
+    rng, neighbours = np.random.default_rng(0), conditional_design(6, 20).neighbours
+    (factor,) = Covariance(neighbours, None, np.array([40.0]), np.array([0.7]), 0.1).factors()
+    noise, covariates = rng.normal(size=(20, 6)), rng.normal(size=(6, 2))
+    read = np.outer(np.arange(20) != 4, np.arange(6) != 2)
+    centre, variance = np.array([1.0, -2.0]), np.array([0.5, 0.1])
+
+    whitener = np.asarray(factor.whiten(jnp.eye(20)))
+    columns = np.column_stack([(whitener @ (read * x)).ravel() for x in covariates.T])
+    covariance = np.linalg.inv(columns.T @ columns + np.diag(1 / variance))
+    mean = covariance @ (columns.T @ (whitener @ noise).ravel() + centre / variance)
+
+    given = factor, *map(jnp.asarray, (noise, read, covariates, centre, variance))
+    keys = jax.random.split(jax.random.key(0), 20_000)
+    draws = jax.jit(jax.vmap(lambda key: level.draw_change(key, *given)))(keys)
+    white = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
+    np.testing.assert_allclose(white.mean(1), 0, atol=0.03)
+    np.testing.assert_allclose(np.cov(white), np.eye(2), atol=0.04)
+
+
+@pytest.mark.parametrize("model", [occurrence, intensity])
+def test_padding_leaves_the_law_of_the_real_days_and_gauges(conditional_design, model):
+    design = conditional_design(30, 20, READ if model is intensity else None)
+    values, readings = drawn(design, model)
+    wider, bounds = padding.pad(design, readings)
+    assert bounds.read.sum() == readings.read.sum() and wider.days > 30 and wider.sites > 20
+
+    @jax.jit
+    def laws(design, readings, modes):
+        run = Run.of(
+            partial(model, design, readings), without(values, *DAILY) | {"lasting_modes": modes}, {}
+        )
+        days = [run.law(name) for name in ("day_offset", "day_variance") if name in run.latent]
+        (factor,) = run.law("field").factors
+        return run.law("field").loc, factor.weights, [x.mean for x in days]
+
+    plain = laws(design, readings, values["lasting_modes"])
+    padded = laws(wider, bounds, np.append(values["lasting_modes"], np.ones(wider.sites - 20)))
+    np.testing.assert_allclose(padded[0][:30, :20], plain[0], atol=1e-5)
+    np.testing.assert_allclose(padded[1][:20], plain[1])
+    np.testing.assert_allclose([x[:30] for x in padded[2]], plain[2], atol=1e-5)
+    assert not padded[1][20:].any()
