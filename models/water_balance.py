@@ -4,7 +4,8 @@ Water is in mm, and a flux in mm/day. Series have the day first, and parameters 
 their other axes. Each store has a scan of its own, with all that needs no memory outside it.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -63,7 +64,7 @@ def gr4j(
 
     net = jnp.broadcast_to(rain - demand, (len(rain), *series))
     start = jnp.full(series, filled[0], float)
-    gain, percolation, soil = jax.lax.scan(produce, start, jnp.tanh(net / x1))[1]
+    gain, percolation, soil = _run(produce, start, jnp.tanh(net / x1))
     effective = jnp.maximum(net - x1 * gain, 0) + x1 * percolation
 
     time = jnp.arange(2 * LONGEST_TIME_BASE + 1).reshape(-1, *[1] * len(series)) / x4
@@ -72,7 +73,7 @@ def gr4j(
     quick = _convolve((1 - _ROUTED) * effective, (rising + 1 - falling) / 2)
 
     start = jnp.full(series, filled[1], float)
-    exchange, released, store = jax.lax.scan(route, start, slow)[1]
+    exchange, released, store = _run(route, start, slow)
     flow = x3 * released + jnp.maximum(quick + exchange, 0)
     return Balance(
         flow,
@@ -91,9 +92,17 @@ def _kept(level: Array) -> Array:
 
 def _convolve(inflow: Series, s_curve: Array) -> Series:
     ordinates = jnp.diff(s_curve, axis=0)
-    lags, days = len(ordinates), len(inflow)
-    padded = jnp.concatenate([jnp.zeros((lags, *inflow.shape[1:])), inflow])
-    return sum(ordinates[lag] * padded[lags - lag :][:days] for lag in range(lags))  # type: ignore[return-value]
+
+    def step(due: Array, today: Array) -> tuple[Array, Array]:
+        due += ordinates * today
+        return jnp.concatenate([due[1:], jnp.zeros_like(due[:1])]), due[0]
+
+    return _run(step, jnp.zeros((len(ordinates), *inflow.shape[1:])), inflow)
+
+
+def _run(step: Callable, start: Any, days: Any) -> Any:
+    """A gradient takes each step again, which is faster than storing its every term."""
+    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, days)[1]
 
 
 def snow_share(temperature: Series) -> Series:
@@ -128,7 +137,7 @@ def cemaneige(
         snowfall.shape[1:], *map(jnp.shape, (temperature[0], inertia, melt_factor, full_cover))
     )
     pack, cold = (jnp.full(series, x, float) for x in start)
-    return jax.lax.scan(step, (pack, cold), (snowfall, temperature))[1]
+    return _run(step, (pack, cold), (snowfall, temperature))
 
 
 def oudin(temperature: ArrayLike, day_of_year: ArrayLike, latitude: ArrayLike) -> Array:
