@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from analogue_precip.exporting.run import export
     from analogue_precip.fitting.fitted import Fit, load_fit
     from analogue_precip.fitting.run import designs, fit
+    from analogue_precip.models.runoff import GR4J, Runoff
     from analogue_precip.pipeline import demo, run
     from analogue_precip.projection.run import project
     from analogue_precip.readers.fields.read import read_fields
     from analogue_precip.readers.gauges.read import read_gauges
     from analogue_precip.readers.gauges.stations import read_sites
     from analogue_precip.reporting.page import write_report
+    from analogue_precip.rivers.generation import generate
+    from analogue_precip.rivers.run import flow
     from analogue_precip.study.evaluation import EvaluationSettings
     from analogue_precip.study.file import read_study
     from analogue_precip.study.model import ModelSettings, SamplerSettings
@@ -40,6 +43,9 @@ _NAMES_BY_MODULE = {
     "readers.gauges.read": ["read_gauges"],
     "readers.gauges.stations": ["read_sites"],
     "reporting.page": ["write_report"],
+    "rivers.generation": ["generate"],
+    "rivers.run": ["flow"],
+    "models.runoff": ["GR4J", "Runoff"],
     "study.model": ["ModelSettings", "SamplerSettings"],
     "study.file": ["read_study"],
     "synthetic.study": ["write_demo_study"],
@@ -47,11 +53,13 @@ _NAMES_BY_MODULE = {
 _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
 __all__ = [
+    "GR4J",
     "AnalogueWarning",
     "EvaluationSettings",
     "Fit",
     "InputError",
     "ModelSettings",
+    "Runoff",
     "SamplerSettings",
     "check",
     "demo",
@@ -59,6 +67,8 @@ __all__ = [
     "evaluate",
     "export",
     "fit",
+    "flow",
+    "generate",
     "interpolate",
     "load_fit",
     "predict",

@@ -60,11 +60,19 @@ GridKm = Annotated[float | None, _flag(metavar="KM", help="Draw on a grid of thi
 Draws = Annotated[int, Option(metavar="N", min=1, help="Series to draw.")]
 StudyDraws = Annotated[int | None, Option(metavar="N", min=1, help="Series to draw.")]
 Quick = Annotated[bool, Option("--quick", help="Make an approximate fit, to explore with.")]
+Scheduler = Annotated[
+    str | None, _flag(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same draws.")]
 
 
 @app.command()
-def demo(output: OutFolder = Path("demo")) -> None:
+def demo(
+    output: OutFolder = Path("demo"),
+    river: Annotated[
+        bool, Option("--river", help="Whole years, from the rain to a river's floods.")
+    ] = False,
+) -> None:
     """Run a whole study on built-in synthetic data (by default into ./demo)."""
     with _interruptible("Run the same command again to continue."):
         from analogue_precip.storage.ledger import claimed_folder
@@ -72,12 +80,12 @@ def demo(output: OutFolder = Path("demo")) -> None:
         with claimed_folder(output):  # before the slow import, so that a refusal comes at once
             from analogue_precip import pipeline
 
-            print(f"Report: {pipeline.demo(output)}")
+            print(f"Report: {pipeline.demo(output, river=river)}")
 
 
 @app.command()
 def run(study: StudyFile, output: OutFolder, quick: Quick = False) -> None:
-    """Fit, evaluate, project and report, reusing finished steps."""
+    """Fit, evaluate, project, draw river flow and report, reusing finished steps."""
     with _interruptible("Run the same command again to continue."):
         from analogue_precip.storage.ledger import claimed_folder
         from analogue_precip.study.file import read_study
@@ -238,9 +246,7 @@ def project(
     fit: Annotated[Path, _flag(metavar="FILE", help="A file written by `fit`.")],
     output: OutFolder,
     draws: StudyDraws = None,
-    scheduler: Annotated[
-        str | None, _flag(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
-    ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Draw rain over the study's basins under each scenario."""
     with _interruptible("Run the same command again to continue from the finished pieces."):
@@ -258,10 +264,61 @@ def project(
 
 
 @app.command()
+def flow(
+    study: StudyFile,
+    fit: Annotated[Path, _flag(metavar="FILE", help="A file written by `fit`.")],
+    output: OutFolder,
+    draws: StudyDraws = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Calibrate the study's rivers, and draw their flow and floods."""
+    with _interruptible("Run the same command again to continue from the finished pieces."):
+        from analogue_precip.fits import warn_unless_of_study
+        from analogue_precip.fitting.fitted import load_fit
+        from analogue_precip.rivers import run as rivers
+        from analogue_precip.study.file import read_study
+
+        chosen, fitted = read_study(study), load_fit(fit)
+        warn_unless_of_study(chosen, fitted, fit)
+        rivers.flow(chosen, fitted, output, draws=draws, scheduler=scheduler)
+        print(f"Wrote {output}")
+
+
+@app.command()
+def generate(
+    fit: FitFile,
+    output: OutFile,
+    years: Annotated[int, Option(metavar="N", min=1, help="Years to draw.")],
+    study: Annotated[
+        Path | None, _flag(metavar="TOML", help="Draw over this study's basins, and its rivers.")
+    ] = None,
+    sites: Sites = None,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+) -> None:
+    """Draw one continuous series of any length, by default at every gauge."""
+    _spare_inputs(output, [fit, study, sites])
+    with _interruptible("Run the same command again to continue from the finished pieces."):
+        from analogue_precip.fitting.fitted import load_fit
+        from analogue_precip.rivers import generation
+
+        generation.generate(
+            load_fit(fit),
+            years,
+            sites=_read_sites(sites),
+            study=study,
+            seed=seed,
+            output=output,
+            scheduler=scheduler,
+        ).close()
+        print(f"Wrote {output} ({years:,} years)")
+
+
+@app.command()
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")],
 ) -> None:
-    """Write DIR/report.html from the fit, evaluation and projection found in DIR."""
+    """Write DIR/report.html from the results found in DIR."""
     from analogue_precip.reporting.page import write_report
 
     print(f"Report: {write_report(folder)}")

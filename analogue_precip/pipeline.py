@@ -5,12 +5,14 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+from analogue_precip.errors import InputError
 from analogue_precip.evaluation.run import NothingToEvaluate, evaluate_study
 from analogue_precip.fits import find_fit, make_fit
 from analogue_precip.fitting.fitted import Fit, load_fit
 from analogue_precip.projection.climate.naming import describe_fields
 from analogue_precip.projection.run import check_inputs, project_study
 from analogue_precip.reporting.page import write_report
+from analogue_precip.rivers import run as rivers
 from analogue_precip.storage.digest import fit_id
 from analogue_precip.storage.ledger import OUTPUTS, Ledger, claimed_folder, fingerprint, record
 from analogue_precip.storage.publishing import withdraw, withdraw_report
@@ -21,7 +23,7 @@ from analogue_precip.synthetic.study import HEADING, write_demo_study
 def run(
     study: Study | str | Path, out: str | Path, *, title: str | None = None, progress: bool = True
 ) -> Path:
-    """Fit, evaluate, project and report into the folder `out`, and return the report's path.
+    """Fit, evaluate, project, draw river flow and report into `out`; return the report's path.
 
     A step is skipped if the study gives it nothing to do, and reused if its inputs and results
     are as they were. An interrupted run continues where it stopped.
@@ -39,10 +41,13 @@ def run(
         inputs = {
             "evaluate": fingerprint(release, data, study.period, study.evaluation),
             "project": fingerprint(release, data, study.period, study.projection),
+            "flow": fingerprint(release, data, study.period, study.projection, study.rivers),
         }
         study.warn_of_idle_settings()
         if study.projection:
             check_inputs(study)
+        if study.rivers:
+            rivers.check_inputs(study)
 
         fit_file = out / OUTPUTS["fit"]
         if fit := find_fit(study, fit_file):
@@ -61,6 +66,10 @@ def run(
             "evaluate": lambda: evaluate_study(study, {"fit": fit}, out, progress=progress),
             "project": lambda: project_study(study, fit, out, progress=progress),
         }
+        if study.rivers:
+            work["flow"] = lambda: rivers.flow_study(
+                study, fit, out, projected=out, progress=progress
+            )
         for step, do in work.items():
             if step == "project" and study.projection is None:
                 say("project: skipped, as the study has no [projection] table")
@@ -79,12 +88,14 @@ def run(
         return write_report(out, progress=progress)
 
 
-def demo(out: str | Path = "demo", *, progress: bool = True) -> Path:
+def demo(out: str | Path = "demo", *, river: bool = False, progress: bool = True) -> Path:
     """Write a synthetic study into the folder `out`, run it there, and return the report's path."""
     study = Path(out) / "study.toml"
     with claimed_folder(Path(out)):
         if not (study.is_file() and study.read_text(errors="replace").startswith(HEADING)):
-            write_demo_study(out)
+            write_demo_study(out, river=river)
+        elif river and read_study(study).rivers is None:
+            raise InputError(f"{out}: holds the demo without a river. Choose a new folder.")
         return run(study, out, title="Synthetic demo", progress=progress)
 
 
@@ -102,9 +113,11 @@ def _withdraw_outdated(out: Path, inputs: dict[str, str], study: Study, fit: Fit
     projected = ledger.written.get("project")
     same_fit = projected is not None and projected.fits == [fit_id(fit.posterior)]
     # Where nothing else changes, the costly projection can stand until the next one is whole.
-    if not (outdated == ["project"] and study.projection and same_fit):
-        for step in outdated:
-            withdraw(out, step)
+    stands = "evaluate" not in outdated and study.projection and same_fit
+    for step in outdated:
+        if not (step == "project" and stands):
+            withdraw(out, step)  # a step's main output takes the report with it
+    if not stands:
         withdraw_report(out)
     return outdated
 

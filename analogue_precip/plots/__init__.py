@@ -8,6 +8,7 @@ from analogue_precip.plots.chains import ranks, traces
 from analogue_precip.plots.checks import calibration, chi, coverage, madogram, quantiles, skill
 from analogue_precip.plots.floods import record_levels
 from analogue_precip.plots.maps import change_map, day_maps, depth_map, network_map, percentile_map
+from analogue_precip.plots.rivers import flood_curve, flood_months, hydrograph
 
 __all__ = [
     "analogue_fields",
@@ -17,6 +18,9 @@ __all__ = [
     "coverage",
     "day_maps",
     "depth_map",
+    "flood_curve",
+    "flood_months",
+    "hydrograph",
     "madogram",
     "model_changes",
     "network_map",

@@ -40,21 +40,7 @@ def read_basins(
     `ids` keeps only some, by their names or else by any one attribute.
     """
     path = Path(path)
-    if not path.exists():
-        raise InputError(f"{path}: no such file. Check `basins` under [projection].")
-    try:
-        meta, numbers, wkb, columns = pyogrio.raw.read(
-            path, layer=_layer(path, layer), force_2d=True, return_fids=True
-        )
-    except (DataSourceError, DataLayerError) as error:
-        raise InputError(
-            f"{path}: cannot be read as basins ({str(error).split(';')[0]}). Give GeoJSON, a "
-            "GeoPackage, or a shapefile with its .shx, .dbf and .prj beside it."
-        ) from error
-    if wkb is None or not len(wkb):
-        raise InputError(f"{path}: holds no shapes. Give a file of basin polygons.")
-
-    attributes = dict(zip(meta["fields"], columns, strict=True))
+    meta, numbers, wkb, attributes = _read_layer(path, layer)
     labels = np.array(_labels(path, attributes, names, numbers), object)
     if ids:
         keys = [labels.tolist(), *(list(map(_as_text, own)) for own in attributes.values())]
@@ -73,6 +59,44 @@ def read_basins(
             stacklevel=2,
         )
     return {label: shapely.union_all(shapes) for label, shapes in parts.items()}
+
+
+def read_areas(
+    path: Path, attribute: str, *, names: str | None = None, layer: str | None = None
+) -> dict[str, float]:
+    """The numbers in an attribute, by basin. Shapes of one name add up, unless they all agree."""
+    _, numbers, _, attributes = _read_layer(path, layer)
+    columns = {name.lower(): values for name, values in attributes.items()}
+    if attribute.lower() not in columns:
+        raise InputError(
+            f"{path}: has no attribute {attribute}. Set `area` to one of: {', '.join(attributes)}."
+        )
+    given = pd.Series(columns[attribute.lower()], _labels(path, attributes, names, numbers))
+    given = given[given.map(_as_text) != ""]
+    if (areas := pd.to_numeric(given, errors="coerce")).isna().any():
+        raise InputError(f"{path}: {attribute} of basin {areas.isna().idxmax()} is not a number.")
+    return {
+        name: own.sum() if own.nunique() > 1 else own.iloc[0]
+        for name, own in areas.groupby(level=0)
+    }
+
+
+def _read_layer(path: Path, layer: str | None) -> tuple[dict, np.ndarray, np.ndarray, dict]:
+    """Its description, and each shape's number, outline and attributes."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file. Check `basins` under [projection].")
+    try:
+        meta, numbers, wkb, columns = pyogrio.raw.read(
+            path, layer=_layer(path, layer), force_2d=True, return_fids=True
+        )
+    except (DataSourceError, DataLayerError) as error:
+        raise InputError(
+            f"{path}: cannot be read as basins ({str(error).split(';')[0]}). Give GeoJSON, a "
+            "GeoPackage, or a shapefile with its .shx, .dbf and .prj beside it."
+        ) from error
+    if wkb is None or not len(wkb):
+        raise InputError(f"{path}: holds no shapes. Give a file of basin polygons.")
+    return meta, numbers, wkb, dict(zip(meta["fields"], columns, strict=True))
 
 
 def pick_basins(basins: Basins, ids: Sequence[str]) -> Basins:

@@ -171,10 +171,8 @@ def project_study(
 
 def check_inputs(study: Study) -> None:
     """Raise now what `project_study` would raise of its files after a long fit."""
-    settings, basins = _settings_and_basins(study)
-    gauges = study.read_gauges("train")
-    plane = LocalPlane.around(gauges.lon, gauges.lat)
-    _grid(gauges, gauges.station.size, plane, basins, settings.elevation, settings.grid_km)
+    settings, gauges = _settings(study), study.read_gauges("train")
+    study_grid(study, gauges, LocalPlane.around(gauges.lon, gauges.lat))
     if not settings.climate_files:
         _check_scenarios({}, settings)
         return
@@ -193,9 +191,19 @@ def check_inputs(study: Study) -> None:
     _check_scenarios(sources, settings)
 
 
-def _settings_and_basins(study: Study) -> tuple[ProjectionSettings, Basins]:
-    if (settings := study.projection) is None:
+def study_grid(study: Study, gauges: xr.DataArray, plane: LocalPlane) -> BasinGrid:
+    settings, basins = _settings_and_basins(study)
+    return _grid(gauges, gauges.station.size, plane, basins, settings.elevation, settings.grid_km)
+
+
+def _settings(study: Study) -> ProjectionSettings:
+    if study.projection is None:
         raise InputError(f'{study.path}: has no [projection] table. Add one with basins = "FILE".')
+    return study.projection
+
+
+def _settings_and_basins(study: Study) -> tuple[ProjectionSettings, Basins]:
+    settings = _settings(study)
     return settings, read_basins(
         settings.basins,
         names=settings.basin_names,

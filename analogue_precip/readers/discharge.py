@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from analogue_precip.readers.tables.numbers import (
 from analogue_precip.readers.tables.table import Table
 
 Unit = Literal["m3/s", "cfs", "l/s", "mm/day"]
-Daily = Paths | pd.DataFrame
+Daily: TypeAlias = Paths | pd.DataFrame
 
 KM2_MM_A_DAY = 1e3 / 86_400  # in m³/s
 
@@ -43,7 +43,7 @@ _REMARK = re.compile(r"(?i)(.*[ _])?(cd|flags?|quality|qc|remarks?|status|symbol
 _FLOW = re.compile(r"(?i)q|q_?obs|(stream)?flow|discharge|runoff|value|")
 _USGS_FLOW = re.compile(r".*00060(_00003)?")
 _USGS_GAPS = {"ice", "ssn", "eqp", "dis", "rat", "mnt", "bkw", "fld", "pr", "tst", "***"}
-_FREEZING_K = 273.15
+FREEZING_K = 273.15
 _COLDEST, _HOTTEST, _HOTTEST_MEAN = -75, 50, 35  # °C
 
 
@@ -83,7 +83,7 @@ def read_temperature(source: Daily, places: Iterable[str]) -> pd.DataFrame:
     """Daily mean °C, from °C or kelvins, with a column for each of the `places` that has any."""
     found = []
     for name, record in _matched(_records(source, flows=False), list(places), "station or basin"):
-        values = record.values - _FREEZING_K * (record.values.median() > _FREEZING_K + _COLDEST)
+        values = record.values - FREEZING_K * (record.values.median() > FREEZING_K + _COLDEST)
         if values.mean() > _HOTTEST_MEAN or not values.dropna().between(_COLDEST, _HOTTEST).all():
             raise InputError(
                 f"{record.source}: {name} runs from {values.min():g} to {values.max():g}, which is "

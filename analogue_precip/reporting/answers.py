@@ -9,7 +9,7 @@ import xarray as xr
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.plots.common import method_name
 from analogue_precip.plots.overview import overview
-from analogue_precip.reporting import floods
+from analogue_precip.reporting import floods, rivers
 from analogue_precip.reporting.basins import TREATMENTS
 from analogue_precip.reporting.blocks import Answer, Tone
 from analogue_precip.reporting.caveats import assumptions, faults
@@ -31,6 +31,8 @@ QUOTED_YEARS = 100
 
 def answers(results: Results) -> Iterator[Answer]:
     """What an engineer asks comes first, and the statistician's checks last."""
+    if results.flow is not None:
+        yield from rivers.answers(results.flow)
     if (projection := results.projection) is not None:
         yield _qualified(design_figures(results), results)
         if projection.scenario.size > 1:

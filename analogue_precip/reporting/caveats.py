@@ -31,6 +31,8 @@ def faults(results: Results) -> Iterator[str]:
         yield "The model has not been tested on readings that it had not seen."
     else:
         yield from _misfits(next(iter(results.samples.values())))
+    if results.flow is not None and (results.flow.flood_missed == 1).any():
+        yield "The drawn floods miss the record at some stream gauges."
     if results.floods is not None:
         yield from floods.faults(results.floods)
     if results.projection is not None and "novel_share" in results.projection:
@@ -92,6 +94,10 @@ def assumptions(results: Results) -> Iterator[str]:
             yield caveat
         if fit.eofs is None:
             yield "With no atmospheric fields, it draws typical weather, not a given day's."
+    if results.flow is not None:
+        longest = results.flow.return_period.to_numpy()
+        if caveat := beyond_record(longest, round(results.flow.time.size / 365.25)):
+            yield f"For floods: {caveat}"
     if projection is None:
         return
     yield (
@@ -112,4 +118,5 @@ def assumptions(results: Results) -> Iterator[str]:
             f"The intervals leave out {left_out}, and take "
             "today's link between weather and rain to hold."
         )
-    yield "Basin figures are rain, not river flow, and count only storms of the fitted months."
+    if results.flow is None:
+        yield "Basin figures are rain, not river flow, and count only storms of the fitted months."

@@ -17,6 +17,7 @@ from analogue_precip.plots.floods import SCALES
 from analogue_precip.plots.maps import map_spacing
 from analogue_precip.plots.overview import overview
 from analogue_precip.reporting import basins as basin_tables
+from analogue_precip.reporting import rivers as river_tables
 from analogue_precip.reporting import tables
 from analogue_precip.reporting.blocks import WIDTH_INCHES, Picture, Table, picture
 from analogue_precip.reporting.caveats import far_beyond
@@ -243,7 +244,32 @@ def sampling(results: Results) -> Blocks:
     yield tables.parameters(fit)
 
 
+def rivers(results: Results) -> Blocks:
+    if (flow := results.flow) is None:
+        return
+    shown = flow.basin.to_numpy()[:MOST_BASINS_DRAWN]
+    gauged = [name for name in shown if flow.observed.sel(basin=name).notnull().any()]
+    yield _panels(
+        "Flood frequency",
+        "The year's largest daily mean flow, with its 95% interval. The dashed line is the usual "
+        "answer: a GEV law of the observed peaks alone.",
+        [partial(plots.flood_curve, flow, name) for name in shown],
+    )
+    yield from river_tables.tables(flow)
+    yield _panels(
+        "When the floods come",
+        "The month of each water year's largest flow.",
+        [partial(plots.flood_months, flow, name) for name in gauged],
+    )
+    yield _panels(
+        "The year of the largest flood",
+        "The observed flow, and the runoff model's from the rain that fell.",
+        [partial(plots.hydrograph, flow, name) for name in gauged],
+    )
+
+
 CHAPTERS = {
+    "Rivers": rivers,
     "Rain over the basins": basins,
     "Floods on record": record,
     "Skill": skill,

@@ -22,7 +22,7 @@ from analogue_precip.threads import single_threaded
 
 
 def write_report(folder: str | Path, *, progress: bool = True) -> Path:
-    """Write `report.html` from whichever of a fit, evaluation and projection `folder` holds."""
+    """Write `report.html` from whichever results `folder` holds."""
     results = read_results(Path(folder))
     with claimed(path := Path(folder) / REPORT):
         page = render(results, progress=progress)

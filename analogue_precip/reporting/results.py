@@ -19,7 +19,7 @@ _PROJECTION_VARIABLES = {"season_maximum", "return_level", "q99", "outline"}
 
 @dataclass(frozen=True)
 class Results:
-    """A fit, its evaluation and its projection. Any two may be absent."""
+    """A fit, its evaluation, its projection and its rivers. All but one may be absent."""
 
     title: str
     fit: Fit | None
@@ -27,6 +27,7 @@ class Results:
     projection: xr.Dataset | None
     fit_id: str = ""  # empty where no file names one
     reanalysis: str = ""
+    flow: xr.Dataset | None = None
 
     @property
     def samples(self) -> dict[str, xr.Dataset]:
@@ -45,6 +46,8 @@ class Results:
     @property
     def approximate(self) -> bool:
         """Whether any figure comes from a quick fit."""
+        if self.flow is not None and self.flow.quick_fit:
+            return True
         return (self.fit is not None and self.fit.sampler.quick) or bool(
             self.evaluation and self.evaluation.quick_fits
         )
@@ -74,16 +77,17 @@ class Results:
 
 
 def read_results(folder: Path) -> Results:
-    fit, evaluation, projection = (folder / OUTPUTS[x] for x in ("fit", "evaluate", "project"))
-    if not (fit.exists() or evaluation.exists() or projection.exists()):
+    fit, evaluation, projection, flow = files = [folder / name for name in OUTPUTS.values()]
+    if not any(file.exists() for file in files):
         raise InputError(
             f"{folder}: holds none of {', '.join(OUTPUTS.values())}. Give the folder that `run`, "
-            "`evaluate` or `project` wrote to."
+            "`evaluate`, `project` or `flow` wrote to."
         )
     fitted = load_fit(fit) if fit.exists() else None
     scored = load_evaluation(evaluation) if evaluation.exists() else None
     projected = _load_projection(projection) if projection.exists() else None
-    own, ledger = _common_fit(folder, fitted, scored, projected), Ledger.read(folder)
+    rivers = _load_flow(flow) if flow.exists() else None
+    own, ledger = _common_fit(folder, fitted, scored, projected, rivers), Ledger.read(folder)
     return Results(
         ledger.title or folder.resolve().name,
         fitted,
@@ -91,11 +95,16 @@ def read_results(folder: Path) -> Results:
         projected,
         own,
         ledger.reanalysis.get(own, ""),
+        rivers,
     )
 
 
 def _common_fit(
-    folder: Path, fit: Fit | None, evaluation: Evaluation | None, projection: xr.Dataset | None
+    folder: Path,
+    fit: Fit | None,
+    evaluation: Evaluation | None,
+    projection: xr.Dataset | None,
+    flow: xr.Dataset | None,
 ) -> str:
     """The id of the one fit behind all the results that name theirs."""
     projected = "" if projection is None else projection.attrs.get("fit_id", "")
@@ -103,13 +112,14 @@ def _common_fit(
         OUTPUTS["fit"]: [fit_id(fit.posterior)] if fit else [],
         OUTPUTS["evaluate"]: list(evaluation.fit_ids.values()) if evaluation else [],
         OUTPUTS["project"]: [projected] if projected else [],
+        OUTPUTS["flow"]: [] if flow is None else [flow.fit_id],
     }
     named = {file: ids for file, ids in named.items() if ids}
     common = [x for ids in named.values() for x in ids if all(x in own for own in named.values())]
     if named and not common:
         whose = "; ".join(f"{file} is of {', '.join(ids)}" for file, ids in named.items())
         raise InputError(
-            f"{folder}: holds results of different fits: {whose}. Run `evaluate` and `project` "
+            f"{folder}: holds results of different fits: {whose}. Run the steps "
             "again with one fit, or move the stray file away."
         )
     gauges = set() if projection is None else set(projection.indexes.get("station", []))
@@ -134,6 +144,17 @@ def _with_first(evaluation: Evaluation, own: str) -> Evaluation:
 
     tree, floods = evaluation.tree.map_over_datasets(reordered), evaluation.floods
     return Evaluation(tree, None if floods is None else reordered(floods))
+
+
+def _load_flow(path: Path) -> xr.Dataset:
+    """Without the daily draws, and with the gauged basins first, by size."""
+    try:
+        flow = xr.load_dataset(path, engine="netcdf4", drop_variables="discharge")
+        return flow.sortby([flow["borrowed_from"] != "", -flow["area"]])
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(
+            f"{path}: holds no river flow. Run `analogue-precip flow` again."
+        ) from error
 
 
 def _load_projection(path: Path) -> xr.Dataset:

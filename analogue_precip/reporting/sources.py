@@ -62,6 +62,9 @@ def sources(results: Results) -> Answer:
         details.append("No reanalysis: the fit has only its gauges.")
     notes = [f"Every figure comes from {results.fit_id}."] * results.fit_is_named
     question = "What does it rest on?"
+    if projection is None and results.flow is not None and "scenario" in results.flow.dims:
+        details.append("Run `project` into this folder to see what the scenarios rest on.")
+        return Answer(question, "The fit, and the study's scenarios.", "neutral", details, notes)
     if projection is None or projection.attrs.get("driver") != "climate model":
         return Answer(question, "No climate model was used.", "neutral", details, notes)
     details += _models(in_window(projection))

@@ -14,7 +14,12 @@ from analogue_precip.storage.files import atomic
 from analogue_precip.storage.locks import claimed
 
 FILE_NAME = "run.json"
-OUTPUTS = {"fit": "fit.nc", "evaluate": "evaluation.nc", "project": "projection.nc"}
+OUTPUTS = {
+    "fit": "fit.nc",
+    "evaluate": "evaluation.nc",
+    "project": "projection.nc",
+    "flow": "flow.nc",
+}
 EXPORT = "export"  # a step with no main output
 REPORT = "report.html"
 MODELS_FOLDER = "models"  # holds a folder of daily files for each model of an ensemble

@@ -24,6 +24,7 @@ from analogue_precip.study.idle import warn_idle
 from analogue_precip.study.inputs import AtmosphereSettings, GaugeSettings, Part, PeriodSettings
 from analogue_precip.study.model import ModelSettings, SamplerSettings
 from analogue_precip.study.projection import ProjectionSettings
+from analogue_precip.study.rivers import RiverSettings
 
 _NEED_FIELDS = (
     "eofs lags embedding embedding_dimensions analogue_prior analogues min_analogues "
@@ -42,6 +43,7 @@ class Study(Section):
     sampler: SamplerSettings = SamplerSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
     projection: ProjectionSettings | None = None
+    rivers: RiverSettings | None = None
 
     # Kept apart from the defaults, since a preset changes only the keys that were not given.
     _written: dict[str, Any] = PrivateAttr(default_factory=dict)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from analogue_precip.errors import InputError
 from analogue_precip.synthetic.climate import MODELS, climate_run
 from analogue_precip.synthetic.island import basins, place_gauges, terrain
+from analogue_precip.synthetic.river import basin_points, discharge, with_surface_air
 from analogue_precip.synthetic.weather import draw_weather, fields_of, rain_at, with_gaps
 
 FIRST_YEAR, WARM_YEAR = 2001, 2081
@@ -42,6 +44,25 @@ _DEMO = _Size(24, 4, (10, 11, 12), 8, 4, 3, 15, 15, _QUICK)
 _SMALL = _Size(
     12, 2, (10, 11), 4, 2, 1, 5, 30, "\n[sampler]\nchains = 2\nwarmup = 40\nsamples = 40\n"
 )
+_YEAR = tuple(range(1, 13))
+_RIVER_DEMO = _Size(12, 2, _YEAR, 12, 2, 2, 12, 20, _QUICK)
+_SMALL_RIVER = _Size(
+    6,
+    1,
+    _YEAR,
+    6,
+    1,
+    2,
+    4,
+    50,
+    "draws = 4\n\n[evaluation]\ndraws = 10\nresamples = 100\n" + _SMALL.settings,
+)
+_RIVERS = """
+[rivers]
+discharge = "discharge.csv"
+temperature = "tas"
+calibrate = ["{first}-01-01", "{last}-12-31"]
+"""
 
 _STEMS = "gcm", "gcm2", "gcm3"
 _FILES = (
@@ -79,15 +100,18 @@ _RUNS = """\
 """
 
 
-def write_demo_study(folder: str | Path, *, small: bool = False, seed: int = 0) -> Path:
+def write_demo_study(
+    folder: str | Path, *, small: bool = False, river: bool = False, seed: int = 0
+) -> Path:
     """Write synthetic gauges, fields, climate runs and basins, and return their study file.
 
-    `small` gives a study that fits in seconds, with chains too short to converge.
+    `small` gives a study that fits in seconds, with chains too short to converge. `river` gives
+    whole years, with a stream gauge and the air's temperature.
     """
     folder = Path(folder)
-    size = _SMALL if small else _DEMO
+    size = (_RIVER_DEMO, _SMALL_RIVER)[small] if river else (_DEMO, _SMALL)[small]
     study = folder / "study.toml"
-    for path in (folder / name for name in _FILES):
+    for path in (folder / name for name in _FILES + ("discharge.csv",) * river):
         if path.exists():
             raise InputError(f"{path} exists, and the demo would replace it. Choose a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -95,11 +119,16 @@ def write_demo_study(folder: str | Path, *, small: bool = False, seed: int = 0) 
 
     stations = place_gauges(rng, size.gauges)
     weather = draw_weather(rng, FIRST_YEAR, size.train_years + size.test_years, size.months)
-    readings = with_gaps(rng, rain_at(rng, weather, stations))
+    rain = rain_at(rng, weather, pd.concat([stations, basin_points()]) if river else stations)
+    readings = with_gaps(rng, rain[stations.index])
     stations.to_csv(folder / "stations.csv")
     readings.to_csv(folder / "precip.csv")
-    fields_of(rng, weather, spacing=2.5).to_netcdf(folder / "reanalysis.nc")
-    runs = ""
+    fields, runs = fields_of(rng, weather, spacing=5 if river else 2.5), ""
+    if river:
+        fields, runs = with_surface_air(fields), "warming_levels = [2]\n"
+        fallen = rain.drop(columns=stations.index).mean(axis=1)
+        discharge(rng, fallen, fields).to_csv(folder / "discharge.csv")
+    fields.to_netcdf(folder / "reanalysis.nc")
     for stem, model in zip(_STEMS[: size.climate_models], MODELS, strict=False):
         weather_seed = rng.integers(2**32)  # of both runs, so that their change is the known one
         for name, year in (("historical", FIRST_YEAR), ("warm", WARM_YEAR)):
@@ -107,7 +136,7 @@ def write_demo_study(folder: str | Path, *, small: bool = False, seed: int = 0) 
             run = climate_run(
                 own, model, year, size.climate_years, size.months, warm=name == "warm"
             )
-            run.to_netcdf(folder / f"{stem}_{name}.nc")
+            (with_surface_air(run) if river else run).to_netcdf(folder / f"{stem}_{name}.nc")
         runs += _RUNS.format(stem=stem, key=f"models.{model.name}." * (size.climate_models > 1))
     terrain().to_netcdf(folder / "terrain.nc")
     (folder / "basins.geojson").write_text(json.dumps(basins()))
@@ -123,5 +152,6 @@ def write_demo_study(folder: str | Path, *, small: bool = False, seed: int = 0) 
         runs=runs,
         grid_km=size.grid_km,
     )
-    study.write_text(HEADING + text + size.settings)
+    rivers = _RIVERS.format(first=FIRST_YEAR, last=FIRST_YEAR + 2 * size.train_years // 3 - 1)
+    study.write_text(HEADING + text + size.settings + rivers * river)
     return study

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ from analogue_precip.drawing.simulation import Simulator
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.projection.amounts.regions import Regions, find_regions
 from analogue_precip.projection.amounts.tally import Tally
-from analogue_precip.projection.climate.runs import Driver, Run
+from analogue_precip.projection.climate.runs import Driver
 from analogue_precip.projection.grid import BasinGrid
 from analogue_precip.projection.seasons import Seasons, quarters
 from analogue_precip.projection.sites import drawn_sites
@@ -44,7 +44,16 @@ class Survey(NamedTuple):
     counts: NDArray[np.float32]
 
 
-Result = TypeVar("Result", Piece, Survey)
+Result = TypeVar("Result", bound=NamedTuple)
+
+
+class Source(Protocol):
+    """What drives some draws, as a `Run` does. It waits in a file, named for what it holds."""
+
+    @property
+    def driver_file(self) -> Path: ...
+
+    def driver(self) -> Any: ...
 
 
 class UpperQuantile:
@@ -195,22 +204,22 @@ class PieceStore(Generic[Result]):
     job_digest: str
     kind: type[Result]
 
-    def _path(self, run: Run, draw: int) -> Path:
+    def _path(self, run: Source, draw: int) -> Path:
         inputs = f"{self.job_digest[:16]}-{run.driver_file.name[:16]}"
         return self.folder / f"{inputs}-{self.kind.__name__.lower()}-{draw}.piece"
 
-    def has(self, run: Run, draw: int) -> bool:
+    def has(self, run: Source, draw: int) -> bool:
         try:
             self.load(run, draw)
         except (OSError, EOFError, TypeError, ValueError, zipfile.BadZipFile):
             return False
         return True
 
-    def load(self, run: Run, draw: int) -> Result:
+    def load(self, run: Source, draw: int) -> Result:
         with self._path(run, draw).open("rb") as file:
-            return self.kind(**np.load(file))
+            return self.kind(**np.load(file))  # type: ignore[call-overload]
 
-    def save(self, run: Run, draw: int, piece: Result) -> None:
+    def save(self, run: Source, draw: int, piece: Result) -> None:
         with atomic(self._path(run, draw)) as temporary, temporary.open("wb") as file:
             np.savez(file, **piece._asdict())
 

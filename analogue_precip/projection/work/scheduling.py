@@ -3,7 +3,7 @@
 import itertools
 import pickle
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 from tqdm.auto import tqdm
 
 from analogue_precip.errors import InputError
-from analogue_precip.projection.climate.runs import Driver, Run
-from analogue_precip.projection.work.pieces import Job, PieceStore
+from analogue_precip.projection.work.pieces import PieceStore, Source
 
 if TYPE_CHECKING:
     from distributed import Client
 
-Work = list[tuple[Run, list[int]]]
-Task = Callable[[Job, Driver, int], Any]
-Finished = Iterator[tuple[Run, int, Any]]
+Work = Sequence[tuple[Source, list[int]]]
+Job = Any  # what all of the pieces share, sent to each worker once
+Task = Callable[[Job, Any, int], Any]  # of the job, a driver and a draw
+Finished = Iterator[tuple[Source, int, Any]]
 Compute = Callable[[Job, Task, Work], Finished]
 
 _CONNECT_SECONDS = 10
@@ -80,7 +80,7 @@ def _compute_on(client: "Client", job: Job, task: Task, work: Work) -> Finished:
             warnings.filterwarnings("ignore", "Sending large graph")
             return client.submit(pickle.loads, pickled)
 
-    def submissions() -> Iterator[tuple[Future, tuple[Run, int]]]:
+    def submissions() -> Iterator[tuple[Future, tuple[Source, int]]]:
         shared = send(pickle.dumps(job))
         for run, draws in work:
             driver = send(run.driver_file.read_bytes())
@@ -88,7 +88,7 @@ def _compute_on(client: "Client", job: Job, task: Task, work: Work) -> Finished:
                 yield client.submit(task, shared, driver, draw), (run, draw)
 
     waiting, finished = submissions(), as_completed(loop=client.loop)
-    running: dict[Future, tuple[Run, int]] = {}
+    running: dict[Future, tuple[Source, int]] = {}
 
     def fill_queue() -> None:
         """Submit a little at a time, so that the cluster holds few runs and few results."""

@@ -1,0 +1,225 @@
+"""Carry a projection's daily rain to the rivers, and find how their floods and snow change."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from tqdm.auto import tqdm
+
+from analogue_precip.atmosphere.harmonise import split_members, temperature_names
+from analogue_precip.coordinates.calendars import day_numbers
+from analogue_precip.coordinates.units import M3_PER_MM_KM2
+from analogue_precip.errors import InputError
+from analogue_precip.fitting.fitted import Fit
+from analogue_precip.projection.climate.models import Sources, climate_models, label_of
+from analogue_precip.projection.estimates.ensemble import combine
+from analogue_precip.projection.estimates.levels import Estimates, levels, means
+from analogue_precip.projection.extremes import FEWEST_SEASONS
+from analogue_precip.projection.horizons import choose_horizons
+from analogue_precip.rivers.chain import Chain
+from analogue_precip.rivers.floods import WaterYears, mean_phase, month_shares, stacked
+from analogue_precip.rivers.inputs import RiverInputs, river_tables
+from analogue_precip.rivers.outputs import described
+from analogue_precip.rivers.temperature import learn_from_history, on_days, read_field
+from analogue_precip.storage.files import safe_name
+from analogue_precip.storage.ledger import MODELS_FOLDER
+from analogue_precip.study.file import Study
+from analogue_precip.study.projection import HISTORICAL, ProjectionSettings
+
+# One model's harmonised temperatures over the basins, by scenario and member.
+RunTemperatures = dict[str, dict[str, xr.DataArray]]
+
+_SURFACE = "tas"
+_LEAST_SNOW_MM = 1.0  # of which a change in percent means anything
+
+
+def has_scenarios(study: Study) -> bool:
+    settings = river_tables(study)[1]
+    return bool(settings.warming_levels or settings.runs or settings.scenarios) or any(
+        model.scenarios for model in settings.models.values()
+    )
+
+
+def read_run_temperatures(
+    study: Study, fit: Fit, inputs: RiverInputs
+) -> dict[str, RunTemperatures]:
+    """By climate model. Beside a table of stations, the field is the fit's own temperature."""
+    rivers, settings = river_tables(study)
+    if not (settings.climate_files and fit.eofs and has_scenarios(study)):
+        return {}
+    fitted = temperature_names(fit.eofs.reference)
+    name = rivers.temperature
+    if not isinstance(name, str):
+        name = fitted[0] if fitted and _SURFACE not in fitted else _SURFACE
+    given = settings.historical or None, settings.scenarios, settings.models, settings.runs
+    models = climate_models(list(dict.fromkeys([*fit.eofs.names, name])), *given)
+    return {model: _harmonised(model, own, name, inputs) for model, own in models.items()}
+
+
+def _harmonised(model: str, sources: Sources, name: str, inputs: RiverInputs) -> RunTemperatures:
+    runs = {
+        scenario: {
+            ".".join(filter(None, [key, member])): row.dropna("time", how="all")
+            for key, source in own.items()
+            for member, row in split_members(read_field(source, name, inputs.catchments)).items()
+        }
+        for scenario, own in sources.items()
+    }
+    harmoniser = learn_from_history(
+        runs[HISTORICAL].values(), inputs.temperature, inputs.days, label_of(model, HISTORICAL)
+    )
+    return {
+        scenario: {
+            member: harmoniser(row, label=label_of(model, scenario, member)).temperature
+            for member, row in members.items()
+        }
+        for scenario, members in runs.items()
+    }
+
+
+@dataclass(frozen=True)
+class Futures:
+    """`driven` says whether real days have their own atmosphere, and so their own temperature."""
+
+    chain: Chain
+    settings: ProjectionSettings
+    periods: tuple[float, ...]
+    temperatures: Mapping[str, RunTemperatures]
+    driven: bool
+    progress: bool
+
+    def changes(self, folder: Path) -> xr.Dataset:
+        """From the projection in `folder`, by scenario, window and any of several models."""
+        with xr.open_dataset(folder / "projection.nc", engine="netcdf4") as summary:
+            several = summary["model"].values.tolist() if "model" in summary.dims else []
+        files = {name: folder / MODELS_FOLDER / safe_name(name) for name in several}
+        each = {}
+        for model, own in (files or {next(iter(self.temperatures), ""): folder}).items():
+            coder = xr.coders.CFDatetimeCoder(time_unit="s")
+            with xr.open_dataset(own / "basins.nc", engine="netcdf4", decode_times=coder) as rain:
+                each[model] = self._of_model(model, rain)
+        if not several:
+            return described(each[model]).drop_vars("first_return_season")
+        scenarios = list(dict.fromkeys(x for own in each.values() for x in own.scenario.values))
+        models = described(_joined(each, "model").sel(scenario=scenarios))
+        return models.assign(combine(models)).drop_vars("first_return_season")
+
+    def _of_model(self, model: str, rain: xr.Dataset) -> xr.Dataset:
+        settings, by_scenario = self.settings, {}
+        for scenario in rain.scenario.values.tolist():
+            # A warming level has the baseline's weather, so its years are resampled in step.
+            weather = HISTORICAL if scenario in settings.kelvin_by_scenario else scenario
+            yearly = stacked(self._yearly(model, scenario, weather, rain))
+            label, by_window = label_of(model, scenario), {}
+            horizons = choose_horizons(
+                yearly.season.values, settings, is_baseline=weather == HISTORICAL, label=label
+            )
+            for window, years in horizons.items():
+                rng = np.random.default_rng([settings.seed, zlib.crc32(weather.encode())])
+                own = _Climate.of(yearly.sel(season=years), self.periods, rng)
+                if scenario == HISTORICAL:
+                    baseline = own
+                by_window[window] = own.against(baseline)
+            if settings.windows:
+                windows = {x: by_window.get(x, by_window.get("")) for x in settings.windows}
+                by_scenario[scenario] = _joined(windows, "window")
+            else:
+                by_scenario[scenario] = by_window[""]
+        return _joined(by_scenario, "scenario")
+
+    def _yearly(
+        self, model: str, scenario: str, weather: str, rain: xr.Dataset
+    ) -> Iterator[xr.Dataset]:
+        """Each draw's water years, a member at a time, since members may differ in their days."""
+        members, kelvin = (
+            rain.member.sel(scenario=scenario),
+            self.settings.kelvin_by_scenario.get(scenario, 0),
+        )
+        m3_per_mm = M3_PER_MM_KM2 * rain.area.to_numpy()
+        found: dict[int, xr.Dataset] = {}
+
+        def mm(scenario: str, draw: int) -> NDArray:
+            return rain.volume.sel(scenario=scenario, draw=draw).to_numpy() / m3_per_mm
+
+        def series(member: str, draws: list[int], own: NDArray) -> Iterator[tuple]:
+            days = rain.indexes["time"][own]
+            given = self._temperature(model, weather, member, days)
+            for draw in tqdm(
+                draws, f"Routing {scenario}", unit="draw", disable=not self.progress, leave=False
+            ):
+                air = given
+                if air is None:
+                    air = self.chain.drawn_temperature(days, mm(weather, draw)[own], draw)
+                yield draw, mm(scenario, draw)[own], air + kelvin
+
+        for member in dict.fromkeys(members.values.tolist()):
+            draws = rain.draw.values[members.values == member].tolist()
+            own = np.isfinite(mm(scenario, draws[0])[:, 0])
+            days = rain.indexes["time"][own]
+            years, waters = (
+                WaterYears(self.chain.inputs, days),
+                self.chain.run(days, series(member, draws, own)),
+            )
+            found |= {draw: years(*water) for draw, water in zip(draws, waters, strict=True)}
+        return (found[draw] for draw in sorted(found))
+
+    def _temperature(
+        self, model: str, scenario: str, member: str, days: pd.Index
+    ) -> NDArray | None:
+        """None where it is to be drawn with the rain."""
+        inputs = self.chain.inputs
+        if self.temperatures:
+            row = self.temperatures.get(model, {}).get(scenario, {}).get(member)
+            if row is None or np.isnan(values := on_days(row, days)).any():
+                raise InputError(
+                    f"{label_of(model, scenario, member)}: lacks the temperature of some days. "
+                    "Add its files."
+                )
+            return values
+        rows = pd.Index(day_numbers(inputs.days)).get_indexer(day_numbers(days))
+        return inputs.temperature[rows] if self.driven and rows.min() >= 0 else None
+
+
+@dataclass(frozen=True)
+class _Climate:
+    yearly: xr.Dataset
+    floods: Estimates
+    flow: Estimates
+    snow: Estimates
+
+    @classmethod
+    def of(
+        cls, yearly: xr.Dataset, periods: tuple[float, ...], rng: np.random.Generator
+    ) -> "_Climate":
+        floods = levels(yearly.total, periods, rng, curve=True)
+        return cls(yearly, floods, means(yearly["mean"], rng), means(yearly.snow.fillna(0), rng))
+
+    def against(self, baseline: "_Climate") -> xr.Dataset:
+        change, yearly = self.floods.percent_change(baseline.floods), self.yearly
+        snowy = baseline.yearly.snow.mean(["draw", "season"]) >= _LEAST_SNOW_MM
+        turn = xr.apply_ufunc(np.angle, mean_phase(yearly) / mean_phase(baseline.yearly))
+        enough = yearly.season.size >= FEWEST_SEASONS
+        return xr.Dataset(
+            {
+                "flood_level_change": change.sel(duration=1, drop=True),
+                "flood_volume_change": change.drop_sel(duration=1),
+                "future_return_period": self.floods.recurrence(baseline.floods).sel(
+                    duration=1, drop=True
+                ),
+                "mean_flow_change": self.flow.percent_change(baseline.flow),
+                "snowpack_change": self.snow.percent_change(baseline.snow).where(snowy),
+                "scenario_month_share": month_shares(yearly).where(enough),
+                "flood_date_change": (365.25 * turn / (2 * np.pi)).where(enough),
+                "first_return_season": float(yearly.season[0]) if enough else np.nan,
+            }
+        )
+
+
+def _joined(parts: Mapping, dim: str) -> xr.Dataset:
+    names = xr.DataArray(list(parts), name=dim, dims=dim)
+    return xr.concat(list(parts.values()), names, join="outer")

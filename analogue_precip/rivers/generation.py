@@ -1,0 +1,231 @@
+"""One continuous series of any length, streamed to a file."""
+
+import atexit
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import chain as chained
+from itertools import pairwise
+from pathlib import Path
+from shutil import rmtree
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from tqdm.auto import tqdm
+
+from analogue_precip.coordinates import cf
+from analogue_precip.errors import InputError
+from analogue_precip.fitting.fitted import Fit
+from analogue_precip.models.runoff import GR4J, Runoff
+from analogue_precip.projection.run import study_grid
+from analogue_precip.readers.gauges.stations import read_sites
+from analogue_precip.rivers.chain import Chain
+from analogue_precip.rivers.inputs import FEWEST_YEARS, RiverInputs, require_whole_years
+from analogue_precip.rivers.outputs import DISCHARGE
+from analogue_precip.rivers.rain import RainMaker
+from analogue_precip.storage.digest import fit_id
+from analogue_precip.storage.files import check_writable
+from analogue_precip.storage.keeping import refuse_if_costly
+from analogue_precip.storage.locks import claimed
+from analogue_precip.storage.streaming import streamed_variable
+from analogue_precip.study.file import Study, read_study
+from analogue_precip.threads import single_threaded
+
+MAX_YEARS = 100_000
+
+_PIECE_YEARS = 50
+_CHUNK_VALUES = 2**17
+_RUN_UP_DAYS = 5 * 365  # of the piece before, after which a river has forgotten how it started
+_LOOK_AHEAD_DAYS = 7
+_ORIGIN = np.datetime64("0001", "Y")
+_TIME = {
+    "standard_name": "time",
+    "units": "days since 0001-01-01",
+    "calendar": "proleptic_gregorian",
+}
+_ATTRIBUTES = {
+    "precipitation": cf.RAIN,
+    "temperature": {"units": "degC", "standard_name": "air_temperature"},
+    "discharge": DISCHARGE,
+}
+
+
+@single_threaded()
+def generate(
+    fit: Fit,
+    years: int,
+    *,
+    sites: xr.Dataset | None = None,
+    study: Study | str | Path | None = None,
+    runoff: Runoff = GR4J,
+    seed: int = 0,
+    output: str | Path | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Draw so many `years` on end, from the year 1, at the gauges or at `sites`.
+
+    With a `study`, the rain is over its basins, and its [rivers] add temperature and discharge.
+    The result is read lazily from `output`, by default a temporary file. A call that was
+    interrupted continues from its finished pieces.
+    """
+    if not (years % 1 == 0 and 1 <= years <= MAX_YEARS and seed >= 0):
+        raise InputError(
+            f"Got {years} years and seed {seed}. Ask for 1 to {MAX_YEARS:,} whole years, with a "
+            "seed of 0 or more."
+        )
+    if sites is not None and study is not None:
+        raise InputError("Both sites and a study's basins were given. Choose one.")
+    require_whole_years(fit.months, "A continuous series has no gaps")
+    plan, chain = _Plan.of(fit, int(years), seed), None
+    if output is None:
+        folder = tempfile.mkdtemp(prefix="analogue-precip-")
+        atexit.register(rmtree, folder, ignore_errors=True)
+        output = Path(folder) / "series.nc"
+    check_writable(path := Path(output))
+    refuse_if_costly(path)
+    with claimed(path):
+        if study is None:
+            places = fit.stations if sites is None else read_sites(sites)
+            rain, frame = RainMaker(fit, places, None, seed), cf.described(places.drop_encoding())
+        else:
+            study = study if isinstance(study, Study) else read_study(study)
+            inputs = study.rivers and RiverInputs.read(study, fit.gauges, fit.plane)
+            grid = inputs.catchments.grid if inputs else study_grid(study, fit.gauges, fit.plane)
+            rain, frame = (
+                RainMaker(fit, grid.sites, grid.overlap, seed),
+                xr.Dataset(coords=grid.area.coords),
+            )
+            chain = Chain.calibrated(inputs, runoff, rain, progress=progress) if inputs else None
+        scratch = path.with_name(f".{path.name}.pieces")
+        with rain.drawn(plan.days, plan.pieces, scratch, scheduler, progress=progress) as load:
+            pieces = _series(plan, load, chain, driven=fit.eofs is not None)
+            frame.attrs = {
+                "source": f"analogue-precip {version('analogue-precip')}",
+                "fit_id": fit_id(fit.posterior),
+            }
+            _write(
+                path, frame, plan, iter(tqdm(pieces, "Writing", plan.pieces, disable=not progress))
+            )
+    coder = xr.coders.CFDatetimeCoder(time_unit="s")
+    return xr.open_dataset(path, engine="netcdf4", decode_times=coder)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """Each piece is one draw of `days`, with a posterior sample of its own.
+
+    Where the atmosphere or indices drive the rain, those are the training days, and a piece takes
+    their whole years, which begin at the rows `starts`, in a new order.
+    """
+
+    days: pd.Index
+    starts: NDArray[np.int64] | None
+    years: int
+    seed: int
+
+    @classmethod
+    def of(cls, fit: Fit, years: int, seed: int) -> Self:
+        if fit.eofs is None and fit.training.indices is None:
+            length = 365 * _PIECE_YEARS + _PIECE_YEARS // 4 + 1
+            return cls(pd.date_range("2001-01-01", periods=length, unit="s"), None, years, seed)
+        days = fit.gauges.indexes["time"]
+        _, starts, counts = np.unique(days.year, return_index=True, return_counts=True)
+        if len(starts := starts[counts >= 365]) < FEWEST_YEARS:
+            raise InputError(
+                f"The fit has {len(starts)} whole calendar years of the atmosphere to resample, "
+                f"and needs {FEWEST_YEARS}. Fit a longer period."
+            )
+        return cls(days, starts, years, seed)
+
+    @property
+    def piece_years(self) -> int:
+        return _PIECE_YEARS if self.starts is None else len(self.starts)
+
+    @property
+    def pieces(self) -> int:
+        return -(-self.years // self.piece_years)
+
+    @property
+    def length(self) -> int:
+        return int(_new_years(self.years))
+
+    def rows(self, piece: int) -> NDArray[np.int64]:
+        """Which of the piece's drawn days follow one another in the series."""
+        lengths = np.diff(_new_years(piece * self.piece_years + np.arange(self.piece_years + 1)))
+        if self.starts is None:
+            return np.arange(lengths.sum())
+        starts = np.random.default_rng([self.seed, 2, piece]).permutation(self.starts)
+        # A leap year takes one day more of the atmosphere, from the year after or else before.
+        starts = np.minimum(starts, len(self.days) - lengths)
+        return np.concatenate(
+            [start + np.arange(n) for start, n in zip(starts, lengths, strict=True)]
+        )
+
+
+def _new_years(years_before: NDArray | int) -> NDArray[np.int64]:
+    """The days that come before the first of January."""
+    return ((_ORIGIN + years_before).astype("M8[D]") - _ORIGIN.astype("M8[D]")).astype(np.int64)
+
+
+def _series(
+    plan: _Plan, load: Callable[[int], NDArray], chain: Chain | None, *, driven: bool
+) -> Iterator[dict[str, NDArray]]:
+    rain = (load(piece)[plan.rows(piece)] for piece in range(plan.pieces))
+    if chain is None:
+        yield from ({"precipitation": mm} for mm in rain)
+        return
+
+    def weather() -> Iterator[tuple[NDArray, NDArray, NDArray]]:
+        for piece, mm in enumerate(rain):
+            rows = plan.rows(piece)
+            air = (
+                chain.inputs.temperature[rows]
+                if driven
+                else chain.drawn_temperature(plan.days[rows], mm, piece)
+            )
+            yield rows, mm, air
+
+    # A runoff function keeps no state, so each piece runs on from the end of the one before.
+    before, run_up = None, min(_RUN_UP_DAYS, 365 * plan.piece_years)
+    for piece, (own, after) in enumerate(pairwise(chained(weather(), [None]))):
+        assert own is not None
+        length = (
+            run_up + 366 * plan.piece_years + _LOOK_AHEAD_DAYS
+        )  # of one length, to compile once
+        rows, mm, air = (
+            np.concatenate([past[-run_up:], now, following])[:length]
+            for past, now, following in zip(before or own, own, after or own, strict=True)
+        )
+        (water,) = chain.run(plan.days[rows], [(piece, mm, air)], together=False)
+        flow, before = water.flow[run_up:][: len(own[0])], own
+        yield {"precipitation": own[1], "temperature": own[2], "discharge": flow}
+
+
+def _write(
+    path: Path, frame: xr.Dataset, plan: _Plan, pieces: Iterator[dict[str, NDArray]]
+) -> None:
+    (place,), done = frame.dims, 0
+    frame = frame.assign_coords(time=("time", np.arange(plan.length, dtype=np.int32), _TIME))
+    chunks = {"time": max(_CHUNK_VALUES // frame.sizes[place], 1), str(place): frame.sizes[place]}
+    with streamed_variable(path, frame, "precipitation", chunks, cf.RAIN) as rain:
+        file = rain.group()
+        for piece in pieces:
+            for name, values in piece.items():
+                if name not in file.variables:
+                    file.createVariable(
+                        name,
+                        "f4",
+                        rain.dimensions,
+                        compression="zlib",
+                        complevel=1,
+                        chunksizes=[*map(int, rain.chunking())],
+                    ).setncatts(_ATTRIBUTES[name])
+                if not done:  # or the library would keep all that is written, up to a large limit
+                    file[name].set_var_chunk_cache(8 * _CHUNK_VALUES)
+                file[name][done : done + len(values)] = values[: plan.length - done]
+            done += len(values)

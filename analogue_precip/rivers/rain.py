@@ -1,0 +1,85 @@
+"""Daily rain over basins or at points, a draw at a time: here or on a cluster, and kept on disk."""
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import sparse
+
+from analogue_precip.coordinates.calendars import day_numbers
+from analogue_precip.drawing.simulation import Forcing, Simulator, make_forcing
+from analogue_precip.fitting.fitted import Fit
+from analogue_precip.projection.work.pieces import PieceStore
+from analogue_precip.projection.work.scheduling import compute_missing, open_scheduler
+from analogue_precip.storage.digest import digest, fit_id
+from analogue_precip.storage.files import atomic
+
+
+class Rain(NamedTuple):
+    mm: NDArray[np.float32]  # by day and place
+
+
+@dataclass(frozen=True)
+class _StoredForcing:
+    driver_file: Path
+
+    def driver(self) -> Forcing:
+        return pickle.loads(self.driver_file.read_bytes())
+
+
+@dataclass(frozen=True)
+class RainMaker:
+    """With `overlap`, the km² that each site shares with each basin, it gives the basins' means."""
+
+    fit: Fit
+    sites: xr.Dataset
+    overlap: sparse.csr_array | None
+    seed: int
+
+    def __reduce__(self) -> tuple:
+        return RainMaker, (self.fit, self.sites, self.overlap, self.seed)
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self.fit, self.sites)
+
+    def _gathered(self, blocks: Iterator[tuple[slice, NDArray]]) -> NDArray[np.float32]:
+        if (overlap := self.overlap) is None:
+            return np.concatenate([block for _, block in blocks], dtype=np.float32)
+        area = overlap.sum(axis=1)
+        return np.concatenate([(overlap @ x.T).T / area for _, x in blocks], dtype=np.float32)
+
+    def given_gauges(self, draw: int) -> NDArray[np.float32]:
+        """The rain that may have fallen on the training days."""
+        rows = np.arange(self.fit.gauges.sizes["time"])
+        return self._gathered(self._simulator.kriged(rows, draw, self.seed))
+
+    def piece(self, forcing: Forcing, draw: int) -> Rain:
+        return Rain(self._gathered(self._simulator.series(forcing, draw, self.seed)))
+
+    @contextmanager
+    def drawn(
+        self, days: pd.Index, draws: int, folder: Path, scheduler: str | None, *, progress: bool
+    ) -> Iterator[Callable[[int], NDArray[np.float32]]]:
+        """Yield a function that loads a draw. They stay in `folder` until the block succeeds."""
+        shares = np.zeros(0) if self.overlap is None else self.overlap.tocoo().data
+        made_by = str((fit_id(self.fit.posterior), self.seed, version("analogue-precip")))
+        settings = xr.Dataset({"shares": shares, "days": day_numbers(days), "made_by": made_by})
+        store = PieceStore(folder, digest([self.sites, settings]), Rain)
+        forcing = _StoredForcing(folder / "forcing.piece")
+        with atomic(forcing.driver_file) as temporary:
+            temporary.write_bytes(pickle.dumps(make_forcing(self.fit, days)))
+        with open_scheduler(scheduler) as compute:
+            work = [(forcing, list(range(draws)))]
+            compute_missing(compute, self, RainMaker.piece, work, store, "Drawing" * progress)
+        yield lambda draw: store.load(forcing, draw).mm
+        store.clear()

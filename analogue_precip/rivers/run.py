@@ -1,0 +1,207 @@
+"""From a fit and a study's rivers to daily discharge, flood levels and their change."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from tqdm.auto import tqdm
+
+from analogue_precip.coordinates.places import LocalPlane
+from analogue_precip.fitting.fitted import Fit
+from analogue_precip.models.runoff import GR4J, Runoff
+from analogue_precip.projection.estimates.levels import levels
+from analogue_precip.projection.run import project_study
+from analogue_precip.readers.findings import flag, some
+from analogue_precip.rivers import checks
+from analogue_precip.rivers.chain import Chain
+from analogue_precip.rivers.climate import Futures, has_scenarios, read_run_temperatures
+from analogue_precip.rivers.floods import WaterYears, month_shares, peaks_of, record_levels, stacked
+from analogue_precip.rivers.inputs import RiverInputs, river_tables
+from analogue_precip.rivers.outputs import DISCHARGE, described, write_tables
+from analogue_precip.rivers.rain import RainMaker
+from analogue_precip.schema.limits import check_limits
+from analogue_precip.storage.digest import fit_id
+from analogue_precip.storage.ledger import OUTPUTS
+from analogue_precip.storage.locks import claimed
+from analogue_precip.storage.publishing import publishing
+from analogue_precip.storage.streaming import streamed_variable
+from analogue_precip.study.file import Study, read_study
+from analogue_precip.threads import single_threaded
+
+Weather = Callable[[int], Iterator[tuple[int, NDArray, NDArray]]]
+
+_SECONDS_A_DAY = 86_400
+_SHORT_RECORD_DRAWS = 40
+
+
+def flow(
+    study: Study | str | Path,
+    fit: Fit,
+    out: str | Path,
+    *,
+    draws: int | None = None,
+    runoff: Runoff = GR4J,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Calibrate the study's rivers, draw their flow, and write `flow.nc` and its tables to `out`.
+
+    The result is that file without its daily draws. `runoff` is a model of your own in GR4J's
+    place. A call that was interrupted calibrates again, and continues from its finished draws.
+    """
+    study = study if isinstance(study, Study) else read_study(study)
+    if draws is not None:
+        river_tables(study)
+        study = study.overridden(projection={"draws": draws})
+    return flow_study(study, fit, Path(out), runoff=runoff, scheduler=scheduler, progress=progress)
+
+
+@single_threaded()
+def flow_study(
+    study: Study,
+    fit: Fit,
+    out: Path,
+    *,
+    projected: Path | None = None,
+    runoff: Runoff = GR4J,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """`projected` is a folder that holds this study's projection, which is otherwise made."""
+    rivers, settings = river_tables(study)
+    check_limits(draws=settings.draws)
+    inputs = RiverInputs.read(study, fit.gauges, fit.plane)
+    temperatures, driven = read_run_temperatures(study, fit, inputs), fit.eofs is not None
+    grid, days, scratch = inputs.catchments.grid, inputs.days, out / ".flow.pieces"
+    rain = RainMaker(fit, grid.sites, grid.overlap, settings.seed)
+
+    with claimed(out / OUTPUTS["flow"]):
+        chain, changes = Chain.calibrated(inputs, runoff, rain, progress=progress), xr.Dataset()
+        if has_scenarios(study):
+            if projected is None:
+                projected = scratch / "projection"
+                lean = study.overridden(projection={"durations": [1], "gridded_draws": 0})
+                project_study(lean, fit, projected, scheduler=scheduler, progress=progress)
+            futures = Futures(
+                chain, settings, rivers.return_periods, temperatures, driven, progress
+            )
+            changes = futures.changes(projected)
+
+        with (
+            rain.drawn(days, settings.draws, scratch, scheduler, progress=progress) as load,
+            publishing(out, "flow", [fit_id(fit.posterior)]) as staging,
+        ):
+
+            def weather(draws: int) -> Iterator[tuple[int, NDArray, NDArray]]:
+                """Days that their real atmosphere drives have their real temperature."""
+                for draw in range(min(draws, settings.draws)):
+                    mm = load(draw)
+                    yield (
+                        draw,
+                        mm,
+                        inputs.temperature if driven else chain.drawn_temperature(days, mm, draw),
+                    )
+
+            file, daily = staging / OUTPUTS["flow"], _daily(chain, fit, settings.draws)
+            drawn = _write_draws(file, daily, chain, weather, progress=progress)
+            found = described(
+                _summary(chain, daily, drawn, weather, rivers.return_periods).merge(
+                    changes, join="exact", compat="equals"
+                )
+            )
+            found.to_netcdf(file, mode="a", engine="netcdf4")
+            results = daily.merge(found, join="exact", compat="equals")
+            write_tables(results, staging)
+        shutil.rmtree(scratch, ignore_errors=True)
+    return results
+
+
+def check_inputs(study: Study) -> None:
+    """Raise now what `flow` would raise of its files after a long fit."""
+    gauges = study.read_gauges("train")
+    RiverInputs.read(study, gauges, LocalPlane.around(gauges.lon, gauges.lat))
+
+
+def _daily(chain: Chain, fit: Fit, draws: int) -> xr.Dataset:
+    inputs, names = chain.inputs, np.array(chain.inputs.catchments.names, object)
+    lenders = [
+        "" if own else ", ".join(names[x])
+        for own, x in zip(inputs.gauged, chain.donors, strict=True)
+    ]
+    if not inputs.gauged.all():
+        flag(
+            "borrowed",
+            f"For want of flows, these basins borrow the runoff parameters of gauged ones: "
+            f"{some(names[~inputs.gauged])}. Their floods are less sure.",
+        )
+    series = {
+        "hindcast": chain.hindcast(chain.mode),
+        "observed": inputs.observed,
+        "temperature": inputs.temperature,
+    }
+    first, last = inputs.days[inputs.calibration_days][[0, -1]]
+    daily = xr.Dataset(
+        {name: (("time", "basin"), x.astype(np.float32)) for name, x in series.items()}
+        | {"area": ("basin", inputs.catchments.area), "borrowed_from": ("basin", lenders)},
+        {"draw": np.arange(draws), "time": inputs.days, "basin": inputs.catchments.names},
+        {
+            "source": f"analogue-precip {version('analogue-precip')}",
+            "fit_id": fit_id(fit.posterior),
+            "quick_fit": int(fit.sampler.quick),
+            "runoff": getattr(chain.runoff.function, "__name__", "a function of the user's"),
+            "calibration_period": f"{first:%Y-%m-%d} to {last:%Y-%m-%d}",
+            "water_year_starts": inputs.first_month,
+        },
+    )
+    return described(daily)
+
+
+def _write_draws(
+    file: Path, daily: xr.Dataset, chain: Chain, weather: Weather, *, progress: bool
+) -> xr.Dataset:
+    """Stream the draws into the file, and keep their water years."""
+    years, yearly, draws = WaterYears(chain.inputs, chain.inputs.days), [], daily.draw.size
+    attrs = DISCHARGE | {"long_name": "daily mean flow from drawn weather"}
+    waters = chain.run(chain.inputs.days, weather(draws))
+    with streamed_variable(
+        file, daily, "discharge", {"draw": 1, "time": 4_096, "basin": 64}, attrs
+    ) as discharge:
+        for draw, water in enumerate(
+            tqdm(waters, "Routing", draws, unit="draw", disable=not progress)
+        ):
+            discharge[draw] = water.flow
+            yearly.append(years(water.flow))
+    return stacked(yearly)
+
+
+def _summary(
+    chain: Chain, daily: xr.Dataset, drawn: xr.Dataset, weather: Weather, periods: tuple[float, ...]
+) -> xr.Dataset:
+    inputs, rng = chain.inputs, np.random.default_rng(chain.seed)
+    years, hindcast = WaterYears(inputs, inputs.days), daily.hindcast.to_numpy()
+    observed, totals = years(inputs.observed), levels(drawn.total, periods, rng).interval()
+    peaks = peaks_of(observed)
+    found = xr.Dataset(
+        {
+            "flood_level": totals.sel(duration=1, drop=True),
+            "flood_volume": _SECONDS_A_DAY * totals.drop_sel(duration=1),
+            "record_flood_level": record_levels(peaks, periods, rng),
+            "observed_peak": peaks,
+            "month_share": month_shares(drawn),
+            "observed_month_share": month_shares(observed),
+            "parameter_mode": (("parameter", "basin"), [x[0] for x in chain.mode.values()]),
+            "parameter_samples": (("parameter", "sample", "basin"), list(chain.samples.values())),
+        },
+        {"parameter": list(chain.samples)},
+    )
+    judged = (
+        checks.hindcast_scores(chain, hindcast),
+        checks.flood_check(peaks_of(drawn), peaks).reindex(basin=found.basin),
+        checks.record_changes(peaks_of(years(hindcast)), peaks),
+        checks.short_record_errors(chain, peaks, lambda: weather(_SHORT_RECORD_DRAWS)),
+    )
+    return xr.merge([found, *judged], join="exact")
