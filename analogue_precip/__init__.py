@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from analogue_precip.readers.fields.read import read_fields
     from analogue_precip.readers.gauges.read import read_gauges
     from analogue_precip.readers.gauges.stations import read_sites
+    from analogue_precip.readers.indices import read_indices
     from analogue_precip.reporting.page import write_report
     from analogue_precip.rivers.generation import generate
     from analogue_precip.rivers.run import flow
@@ -42,6 +43,7 @@ _NAMES_BY_MODULE = {
     "readers.fields.read": ["read_fields"],
     "readers.gauges.read": ["read_gauges"],
     "readers.gauges.stations": ["read_sites"],
+    "readers.indices": ["read_indices"],
     "reporting.page": ["write_report"],
     "rivers.generation": ["generate"],
     "rivers.run": ["flow"],
@@ -75,6 +77,7 @@ __all__ = [
     "project",
     "read_fields",
     "read_gauges",
+    "read_indices",
     "read_sites",
     "read_study",
     "run",
