@@ -1,7 +1,7 @@
 """The sampler: NUTS for the global parameters, and Gibbs steps for what has a value each day."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial, reduce
 from typing import Any, NamedTuple, Protocol
 
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 from numpyro import handlers
 from numpyro.distributions import biject_to
-from numpyro.infer import HMCGibbs, init_to_median
+from numpyro.infer import HMCGibbs, init_to_mean, init_to_median
 from numpyro.infer.hmc import HMCState
 
 from analogue_precip.inference import compiling, nuts
@@ -115,6 +115,23 @@ def _rough_value(rough: dict, site: dict) -> Array:
     return value.clip(support.lower_bound + margin, support.upper_bound - margin)
 
 
+def _prior_centre(site: dict) -> Array:
+    """A sampled median of a slope is not quite zero, and a large covariate would magnify that."""
+    mean = init_to_mean(site)
+    return jnp.where(jnp.isfinite(mean), mean, init_to_median(site))
+
+
+def _dispersed(key: Array, target: Target, names: Iterable[str], values: Values, by: Any) -> Values:
+    """Less far, if a user's term would move the field's mean by more."""
+    space = Unconstrained(target, names, values)
+    jump = by * jax.random.normal(key, space.position.shape)
+    if (shift := target.run(values).terms.shift) is not None:
+        change = space.at(space.position + jump)[0].terms.shift - shift  # type: ignore[operator]
+        jump /= jnp.maximum(jnp.sqrt((change**2).mean()) / _DISPERSION, 1)
+    moved = space.at(space.position + jump)[0]
+    return {name: moved[name] for name in values}
+
+
 class FieldGibbs(HMCGibbs):
     """See `hmc_gibbs`. Its blocks overlap and change coordinates, so it orders them itself."""
 
@@ -127,7 +144,7 @@ class FieldGibbs(HMCGibbs):
         max_tree_depth: Any = 4,
         step_size: float = 0.5,
         adapt_step_size: bool = True,
-        init_strategy: Callable = init_to_median,
+        init_strategy: Callable = _prior_centre,
         **options: Any,
     ) -> None:
         for name in _OF_MASS & options.keys():
@@ -156,7 +173,7 @@ class FieldGibbs(HMCGibbs):
 
         `given` are unconstrained values. The `init_strategy` serves the user's sites and priors.
         """
-        (target, moves), keys = _moves(model, plan), jax.random.split(key, 3)
+        (target, moves), keys = _moves(model, plan), jax.random.split(key, 4)
         theirs = (*target.foreign, *target.plain.terms.own_priors)
         names = [x for x in target.plain.latent if x not in DAILY or x in plan.rough]
 
@@ -170,10 +187,10 @@ class FieldGibbs(HMCGibbs):
 
         run = target.run(dict.fromkeys(names, first))
         values = {name: run[name] for name in names}
-        space = Unconstrained(target, run.parameters.keys() - {*given, "lasting_modes"}, values)
-        shift = apart * _DISPERSION * jax.random.normal(keys[1], space.position.shape)
-        moved = space.at(space.position + shift)[0]
-        values, auxiliary = moves.start(keys[2], {name: moved[name] for name in names})
+        ours = run.parameters.keys() - {*target.foreign, "lasting_modes"}
+        for key, some in (keys[1], ours), (keys[2], set(target.foreign)):
+            values = _dispersed(key, target, some - given.keys(), values, apart * _DISPERSION)
+        values, auxiliary = moves.start(keys[3], values)
         tunings = {name: self._blank(size) for name, size in moves.sizes(values).items()}
         return State(jax.tree.map(lambda x: x.astype(x.dtype), values), auxiliary, tunings)
 
