@@ -24,7 +24,7 @@ Matrix = Float[Array, "parameter parameter"]
 
 BLOCK = 10  # iterations, between changes of what warm-up learns
 
-_NUDGE = 1e-3  # for Hessians, from differences of the gradient
+_NUDGE, _NUDGE_SDS = 1e-3, 0.3  # for Hessians, from differences of the gradient
 _LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
 _UNMEASURED = 1e12  # so steep that the block stands still
 _MEMORY = 0.6
@@ -104,6 +104,8 @@ class Transitions:
         root = jnp.linalg.cholesky(tuning.curvature)
         covariance = cho_solve((root, True), jnp.eye(size))
         momentum = root @ jax.random.normal(momentum_key, (size,))
+        stiffness = jnp.diag(tuning.curvature) * (tuning.curvature[0, 0] < _UNMEASURED)
+        nudges = jnp.minimum(_NUDGE, _NUDGE_SDS * jax.lax.rsqrt(stiffness))
         # Some short steps, for wherever the tuned curvature is wrong.
         share = jax.random.uniform(share_key, minval=0.1, maxval=4).clip(max=1)
         tuned = jnp.minimum(jnp.exp(tuning.log_step), _WIDEST_ANGLE)
@@ -124,7 +126,7 @@ class Transitions:
             mass = {"step_size": moving * step, "inverse_mass_matrix": {("position",): covariance}}
             start = here._replace(
                 i=((tuned < _SHALLOW_ANGLE) & ~jnp.asarray(adaptation.early)).astype(here.i.dtype),
-                z={"position": here.z["position"] + jnp.where(climbing, climb, _NUDGE * nudged)},
+                z={"position": here.z["position"] + jnp.where(climbing, climb, nudges * nudged)},
                 r={"position": moving * momentum},
                 potential_energy=jnp.where(moving, here.potential_energy, 1e30),
                 adapt_state=here.adapt_state._replace(**mass),
@@ -134,7 +136,11 @@ class Transitions:
             kept = (number == 0) | moving | (climbing & rose)
             row = jnp.where(there.diverging, jnp.nan, there.z_grad["position"] / gain - slope)
             here = jax.tree.map(lambda new, old: jnp.where(kept, new, old), there, here)
-            return here, climbed | climbing, jnp.where(nudged[:, None], row / _NUDGE, hessian)
+            return (
+                here,
+                climbed | climbing,
+                jnp.where(nudged[:, None], row / nudges[:, None], hessian),
+            )
 
         start = blank_state(self.kernel, key, position), False, jnp.zeros((size, size))
         end, climbed, hessian = jax.lax.fori_loop(0, 2 + size * adaptation.measure, turn, start)

@@ -86,12 +86,18 @@ class AutoregressiveMoves:
     ) -> tuple[Values, Values]:
         keys, space, target = iter(jax.random.split(key, 6)), self._space(values), self.target
 
-        def log_density(position: Vector) -> Array:
+        def at(position: Vector) -> tuple[Run, Array]:
             run, log_jacobian = space.at(position)
-            log_prior = run.log_prior() if self.draws_effect else run.log_prior("lasting_modes")
-            return self.daily.log_density(run, auxiliary) + log_prior + log_jacobian
+            if self.draws_effect and run.terms.shift is None:
+                return run, run.log_prior() + log_jacobian
+            run = self._absorb_shift(target.run(space.values), run) if self.draws_effect else run
+            return run, run.log_prior("lasting_modes") + log_jacobian
 
-        run = space.at(nuts("field", next(keys), log_density, space.position))[0]
+        def log_density(position: Vector) -> Array:
+            run, log_prior = at(position)
+            return self.daily.log_density(run, auxiliary) + log_prior
+
+        run = at(nuts("field", next(keys), log_density, space.position))[0]
         daily = self.daily.invert(next(keys), run, auxiliary)
         if not run.terms.amounts:
             if names := list(filter(target.is_normal, level.PARAMETERS)):
@@ -105,6 +111,14 @@ class AutoregressiveMoves:
     def _rerun(self, run: Run, moved: Values) -> Run:
         """With the same correlation."""
         return self.target.run(run.parameters | moved, factors=run.memos["factors"])
+
+    def _absorb_shift(self, before: Run, run: Run) -> Run:
+        """The site effect gives way to a change in the shift's mean, which it would else pin."""
+        design, change = run.terms.design, run.terms.shift - before.terms.shift  # type: ignore[operator]
+        assert design.lasting is not None
+        at_sites = jnp.broadcast_to(change, (design.days, design.sites)).mean(0)
+        modes = run["lasting_modes"] - at_sites @ design.lasting.patterns
+        return self._rerun(run, {"lasting_modes": modes})
 
     def _move_level(
         self, key: Array, names: list[str], run: Run, daily: Values
