@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from analogue_precip.evaluation.run import evaluate
     from analogue_precip.exporting.run import export
     from analogue_precip.fitting.fitted import Fit, load_fit
+    from analogue_precip.fitting.merging import merge_fits
     from analogue_precip.fitting.run import designs, fit
     from analogue_precip.models.runoff import GR4J, Runoff
     from analogue_precip.pipeline import demo, run
@@ -36,6 +37,7 @@ _NAMES_BY_MODULE = {
     "study.evaluation": ["EvaluationSettings"],
     "exporting.run": ["export"],
     "fitting.fitted": ["Fit", "load_fit"],
+    "fitting.merging": ["merge_fits"],
     "fitting.run": ["designs", "fit"],
     "pipeline": ["demo", "run"],
     "drawing.prediction": ["interpolate", "predict"],
@@ -73,6 +75,7 @@ __all__ = [
     "generate",
     "interpolate",
     "load_fit",
+    "merge_fits",
     "predict",
     "project",
     "read_fields",

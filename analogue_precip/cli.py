@@ -144,6 +144,23 @@ def fit(
 
 
 @app.command()
+def merge(
+    fits: Annotated[list[Path], Argument(metavar="FIT...", help="Files written by `fit`.")],
+    output: OutFile,
+) -> None:
+    """Join the chains of one study's fits that were made with different seeds."""
+    from analogue_precip.fitting.merging import merge_fits
+    from analogue_precip.storage.keeping import keeping
+    from analogue_precip.storage.locks import claimed
+
+    _spare_inputs(output, fits)
+    with claimed(output), keeping(output):
+        merged = merge_fits(fits)
+        merged.save(output)
+    print(merged.convergence())
+
+
+@app.command()
 def predict(
     fit: FitFile,
     output: OutFile,

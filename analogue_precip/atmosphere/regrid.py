@@ -27,6 +27,10 @@ def regrid(fields: xr.Dataset, reference: xr.Dataset, label: str = "The fields")
 
     The fields may stop one grid step short of the reference's edge; their last values are held.
     """
+    for name in reference.data_vars.keys() & fields.data_vars.keys():
+        if (fields[name].attrs.get("units"), reference[name].attrs.get("units")) == ("%", "1"):
+            # Older fits kept MERRA-2's humidity as a fraction.
+            fields = fields.assign({name: (fields[name] / 100).assign_attrs(units="1")})
     _check_variables(fields, reference, label)
     fields = _in_reference_longitudes(fields[list(reference.data_vars)], reference).sortby("lat")
     rows, columns = (_weights(fields, reference, axis, label) for axis in ("lat", "lon"))

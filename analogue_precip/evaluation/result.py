@@ -179,7 +179,7 @@ def _describe(group: xr.Dataset) -> str:
         "Scores (lower is better)": _cells(scores.drop_sel(score=tail), "{:.3f}"),
         **{
             f"{name} minus the best baseline, with 95% intervals": _against_best(group, name)
-            for name in group.model[group.role == "fit"].to_numpy()
+            for name in group.model[group.role.isin(["fit", "given"])].to_numpy()
         },
         "Share of readings inside the central interval": coverage.map("{:.1%}".format),
         "VALUE indices, mean over gauges": indices.round(2),

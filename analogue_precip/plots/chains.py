@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from analogue_precip.fitting.convergence import import_arviz
+from analogue_precip.fitting.convergence import import_arviz, sampled
 from analogue_precip.plots.common import AxesGrid, axes_grid, choose, colour
 
 if TYPE_CHECKING:
@@ -42,7 +42,8 @@ def _panels(
 ) -> AxesGrid:
     arviz, summary = import_arviz(), fit.summary()
     scalars = dict(zip(summary.index, _scalars(fit.posterior), strict=True))
-    names = parameters or list(summary["ess_bulk"].sort_values(na_position="first").index[:SLOWEST])
+    slowest = sampled(summary)["ess_bulk"].sort_values(na_position="first")
+    names = parameters or list(slowest.index[:SLOWEST])
     columns = 2 if len(names) % 2 == 0 else 1
     grid = axes_grid(axes, len(names) // columns, columns, (4.6, 2))
     draw = _draw_with_collection if hasattr(arviz, "PlotCollection") else _draw_on_axes

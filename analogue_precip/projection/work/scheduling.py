@@ -73,6 +73,7 @@ def _compute_here(job: Job, task: Task, work: Work) -> Finished:
 
 def _compute_on(client: "Client", job: Job, task: Task, work: Work) -> Finished:
     from distributed import Future, KilledWorker, as_completed
+    from distributed.protocol.pickle import dumps  # also sends a notebook's own model function
 
     def send(pickled: bytes) -> Future:
         # As a task, which the scheduler can run again; scattered data die with their worker.
@@ -81,7 +82,7 @@ def _compute_on(client: "Client", job: Job, task: Task, work: Work) -> Finished:
             return client.submit(pickle.loads, pickled)
 
     def submissions() -> Iterator[tuple[Future, tuple[Source, int]]]:
-        shared = send(pickle.dumps(job))
+        shared = send(dumps(job))
         for run, draws in work:
             driver = send(run.driver_file.read_bytes())
             for draw in draws:

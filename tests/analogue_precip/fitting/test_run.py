@@ -14,10 +14,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpyro.infer import NUTS, HMCGibbs
+from typer.testing import CliRunner
 
 import analogue_precip as ap
+from analogue_precip.cli import app
 from analogue_precip.fitting.calibration import Redraws, quantile_map, wet_threshold
-from analogue_precip.fitting.merging import merge_fits
 from analogue_precip.fitting.run import _quick_draws, fit_study
 from analogue_precip.inference import sampling
 from analogue_precip.inference.derived import derive
@@ -85,7 +86,12 @@ def test_fits_with_other_seeds_have_other_draws_and_merge(refit, small_fit, smal
     other = refit(sampler={"seed": 1})
     assert (other.posterior.occurrence_range_km != small_fit.posterior.occurrence_range_km).all()
     other.save(tmp_path / "other.nc")
-    merge_fits([small_fit, tmp_path / "other.nc"]).save(tmp_path / "merged.nc")
+    small_fit.save(tmp_path / "first.nc")
+    files = [tmp_path / name for name in ("first.nc", "other.nc")]
+    command = CliRunner().invoke(
+        app, ["merge", *map(str, files), "-o", str(tmp_path / "merged.nc")]
+    )
+    assert "R-hat" in command.output
     merged = ap.load_fit(tmp_path / "merged.nc")
     assert merged.sampler.chains == merged.states.sizes["chain"] == 4
     np.testing.assert_array_equal(
@@ -98,15 +104,15 @@ def test_fits_with_other_seeds_have_other_draws_and_merge(refit, small_fit, smal
     assert ap.predict(merged, *small_study.period.test, draws=2).notnull().all()
 
     with pytest.raises(ap.InputError, match="the seed 1"):
-        merge_fits([merged, other])
+        ap.merge_fits([merged, other])
     elsewhere = other.tree.copy()
     elsewhere.attrs = elsewhere.attrs | {"inputs": "another digest"}
     with pytest.raises(ap.InputError, match="different inputs"):
-        merge_fits([small_fit, ap.Fit(elsewhere)])
+        ap.merge_fits([small_fit, ap.Fit(elsewhere)])
     shorter = {
         x: y.isel(draw=slice(-1), missing_dims="ignore") for x, y in other.tree.to_dict().items()
     }
-    uneven = merge_fits([small_fit, ap.Fit(xr.DataTree.from_dict(shorter))])
+    uneven = ap.merge_fits([small_fit, ap.Fit(xr.DataTree.from_dict(shorter))])
     assert uneven.posterior.sizes["draw"] == small_fit.posterior.sizes["draw"] - 1
 
 
