@@ -59,10 +59,6 @@ class _Unheld(io.RawIOBase):
         return data
 
 
-def is_zip(head: bytes) -> bool:
-    return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
-
-
 def list_members(archive: Path | Member) -> list[Member] | None:
     """The visible files of a zip archive, by name. None for a workbook, which is a zip too."""
     stream: Any = _Unheld(archive) if isinstance(archive, Path) else archive.open()

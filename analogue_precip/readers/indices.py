@@ -164,17 +164,13 @@ def _from_table(raw: Table, file_name: str, order: str | None) -> list[_Index]:
     first = table.row(0)
     if year and not month:
         month = [c for c, cell in enumerate(first) if cell.isalpha() and _month(cell)][:1]
-    dated = year + month + day if year and date in ([], day) else date or month or [0]
+    in_parts, counts = year and date in ([], day), day + matching("day_of_year", headings)
+    dated = year + month + day if in_parts else date or month or [0]
     ends = [c for c, cell in enumerate(first) if looks_like_date(cell)]
     if len(ends) == 2 and not headings[ends[1]]:  # a first and a last day
         start, end = (parse_dates(table.cells(column), order) for column in ends)
         dated, when = ends, periods.coarsest(start + (end - start) // 2)
-    elif (
-        year
-        and not month
-        and date in ([], day)
-        and (counts := day + matching("day_of_year", headings))
-    ):
+    elif in_parts and counts and not month:
         dated = year + counts[:1]
         when = periods.coarsest(parse_days_of_year(table.joined(*dated)))
     else:
@@ -244,18 +240,16 @@ def _periods(cells: Cells, order: str | None) -> NDArray[np.int64]:
 
 def _numbers(cells: Cells, codes: list[str]) -> NDArray[np.float64]:
     mark = decimal_mark(cells.words) or ","
-    numbers = [np.nan if is_missing(word) else to_number(word, mark) for word in cells.words]
-    if None in numbers:
-        word = cells.words[numbers.index(None)]
-        raise cells.error(word, f"is not a number. Correct it, or leave it out of {_SETTING}.")
-    values = np.array(numbers)
+    problem = f"is not a number. Correct it, or leave it out of {_SETTING}."
+    numbers = cells.parsed(lambda x: np.nan if is_missing(x) else to_number(x, mark), problem)
+    values, at = np.unique(numbers, return_inverse=True)
     coded = np.isin(values, [float(code.replace(",", ".")) for code in codes])
     values[coded | (np.abs(values) > _NO_INDEX_REACHES)] = np.nan
     # -9.9 is a code among values near 1, and a value among values near 10.
     nines = np.array([_NINES.fullmatch(f"{value:.7g}") is not None for value in values])
     usual = np.nanmax(np.abs(values[~nines]), initial=0)
     values[nines & (np.abs(values) > 2 * usual)] = np.nan
-    return cells.spread(values, float)
+    return values[at].reshape(numbers.shape)
 
 
 def _one_value_a_period(values: pd.Series, named: str) -> pd.Series:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import cftime
@@ -41,16 +41,13 @@ def open_netcdf(path: Source) -> Iterator[xr.Dataset]:
     if not is_netcdf(head):
         raise InputError(f"{path}: is not NetCDF. Download it again.")
     damaged = InputError(f"{path}: is cut short or damaged. Download it again.")
-    with ExitStack() as stack:
-        plain = stack.enter_context(on_disk(path))
+    with on_disk(path) as plain:
         try:
-            raw = stack.enter_context(
-                xr.open_dataset(plain, engine="netcdf4", decode_cf=False, cache=False)
-            )
-            # The library reads zeros past the end of a classic file, without a word.
-            if head.startswith(b"CDF") and plain.stat().st_size < _classic_size(raw):
-                raise damaged
-            yield decoded(raw)
+            with xr.open_dataset(plain, engine="netcdf4", decode_cf=False, cache=False) as raw:
+                # The library reads zeros past the end of a classic file, without a word.
+                if head.startswith(b"CDF") and plain.stat().st_size < _classic_size(raw):
+                    raise damaged
+                yield decoded(raw)
         except (OSError, RuntimeError) as error:
             raise damaged from error
 
@@ -110,16 +107,10 @@ def find_variable(data: xr.Dataset, role: str) -> Hashable | None:
             if named and (role != "time" or _is_time(variable)):
                 return key
     for key, variable in data.variables.items():
-        if (
-            variable.ndim in (1, 2)
-            and not str(key).endswith(("bnds", "bounds"))
-            and (
-                _is_time(variable)
-                if role == "time"
-                else variable.attrs.get("units") in _CF_UNITS.get(role, ())
-            )
-        ):
-            return key
+        if variable.ndim in (1, 2) and not str(key).endswith(("bnds", "bounds")):
+            units = variable.attrs.get("units")
+            if _is_time(variable) if role == "time" else units in _CF_UNITS.get(role, ()):
+                return key
     return None
 
 
@@ -195,9 +186,7 @@ def station_table(data: xr.Dataset, source: str, dimension: Hashable = None) -> 
     columns = {
         role: data[key] for role, key in found.items() if key and data[key].dims == along.dims
     }
-    table = pd.DataFrame(index=pd.Index(ids, dtype=object))
-    for role in ("lon", "lat", "elevation"):
-        table[role] = (
-            np.atleast_1d(columns[role].values).astype(float) if role in columns else np.nan
-        )
-    return table.assign(name=_texts(columns["name"]) if "name" in columns else "")
+    names = _texts(columns["name"]) if "name" in columns else ""
+    roles = ["lon", "lat", "elevation"]
+    place = {role: np.atleast_1d(columns[role].values) for role in roles if role in columns}
+    return pd.DataFrame(place, pd.Index(ids, dtype=object), roles, float).assign(name=names)

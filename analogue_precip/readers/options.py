@@ -89,10 +89,6 @@ class Columns(Section):
     lat: Column | None = None
     elevation: Column | None = None
 
-    def without_positions(self, *roles: str) -> Self:
-        unset = {role: None for role in roles if isinstance(getattr(self, role), int)}
-        return self.model_copy(update=unset)
-
 
 class GaugeOptions(Section):
     """What gauge files may leave unsaid, and which gauges to keep."""
@@ -114,6 +110,13 @@ class GaugeOptions(Section):
     exclude: Texts = ()
     region: Region | None = None
     shift_days: dict[Text, Annotated[int, Field(ge=-3, le=3)]] = Field(default_factory=dict)
+
+    def with_columns(self, **columns: Column | None) -> Self:
+        return self.model_copy(update={"columns": self.columns.model_copy(update=columns)})
+
+    def without_positions(self, *roles: str) -> Self:
+        by_position = (role for role in roles if isinstance(getattr(self.columns, role), int))
+        return self.with_columns(**dict.fromkeys(by_position))
 
     @field_validator("encoding")
     @classmethod

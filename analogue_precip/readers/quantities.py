@@ -43,16 +43,12 @@ def quantity_named(name: str) -> Quantity:
     """Understand a name such as "msl" or "z500"."""
     name = name.lower()
     at_level = re.fullmatch(r"(.*?[a-z])[_@]?(\d+)", name)
-    for stem, level, table in (
-        (name, None, _ALOFT | _SINGLE_LEVEL),
-        *([(at_level[1], int(at_level[2]), _ALOFT)] if at_level else []),
-    ):
+    stem, level = (at_level[1], int(at_level[2])) if at_level else (name, None)
+    for word, hpa, table in ((name, None, _ALOFT | _SINGLE_LEVEL), (stem, level, _ALOFT)):
         for key, aliases in table.items():
-            if stem in (names := (key, *aliases.split())):
-                return Quantity(key, (stem, *names), level)
-    if at_level:
-        return Quantity(at_level[1], (at_level[1],), int(at_level[2]))
-    return Quantity(name, (name,))
+            if word in (names := (key, *aliases.split())):
+                return Quantity(key, (word, *names), hpa)
+    return Quantity(stem, (stem,), level)
 
 
 class Conversion(NamedTuple):

@@ -14,12 +14,13 @@ from pathlib import Path
 from typing import IO, cast
 
 from analogue_precip.errors import InputError
-from analogue_precip.readers.archives import Member, is_zip, list_members
+from analogue_precip.readers.archives import Member, list_members
 from analogue_precip.readers.findings import flag
 
 Paths = str | os.PathLike | Iterable[str | os.PathLike]
 Source = Path | Member
 
+_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
 _DOCUMENT = re.compile(
     r"(read.?me|licen[cs]e|lies.?mich|copyright).*|.*\.(pdf|html?|md|docx?|rtf|xml|png|jpe?g)",
     re.IGNORECASE,
@@ -86,7 +87,7 @@ def is_document(source: Source) -> bool:
 
 def _members(source: Source) -> Sequence[Source]:
     with _reading(source):
-        return (is_zip(_signature(source)) and list_members(source)) or [source]
+        return (_starts_with(source, _ZIP) and list_members(source)) or [source]
 
 
 @contextmanager
@@ -99,26 +100,24 @@ def _reading(path: Source) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
 
 
-def _signature(path: Source) -> bytes:
+def _starts_with(path: Source, signature: bytes | tuple[bytes, ...]) -> bool:
     with path.open("rb") as stream:
-        return stream.read(4)
-
-
-def is_gzipped(path: Source) -> bool:
-    return _signature(path).startswith(b"\x1f\x8b")
+        return stream.read(4).startswith(signature)
 
 
 @contextmanager
 def open_binary(path: Source) -> Iterator[IO[bytes]]:
     """Open a file or an archive's member, gzipped or not."""
     with _reading(path), path.open("rb") as stream:
-        yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if is_gzipped(path) else stream
+        yield (
+            cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if _starts_with(path, _GZIP) else stream
+        )
 
 
 @contextmanager
 def on_disk(path: Source) -> Iterator[Path]:
     """A plain file, for libraries that take only a path: a temporary copy of a packed one."""
-    if isinstance(path, Path) and not is_gzipped(path):
+    if isinstance(path, Path) and not _starts_with(path, _GZIP):
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:

@@ -89,16 +89,13 @@ def load_daily(name: str, pieces: list[Layout]) -> xr.DataArray:
 def _require_alike(name: str, pieces: list[Layout]) -> None:
     first = pieces[0]
     for piece in pieces[1:]:
-        if piece.times.calendar != first.times.calendar:
-            difference = "calendars"
-        elif not piece.grid.matches(first.grid):
-            difference = "grids"
-        else:
-            continue
-        raise InputError(
-            f'{piece.source} and {first.source} hold "{name}" on different {difference}. '
-            "Give files of one reanalysis or one climate model."
-        )
+        same_calendar = piece.times.calendar == first.times.calendar
+        if not (same_calendar and piece.grid.matches(first.grid)):
+            difference = "grids" if same_calendar else "calendars"
+            raise InputError(
+                f'{piece.source} and {first.source} hold "{name}" on different {difference}. '
+                "Give files of one reanalysis or one climate model."
+            )
 
 
 def _steps_each_day(seconds: NDArray[np.int64], days: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -165,9 +162,7 @@ def _flag_uneven_days(name: str, first: Layout, steps: NDArray, days: NDArray) -
 
 def _calendar_days(days: NDArray[np.int64], piece: Layout) -> NDArray:
     dates = days.astype("datetime64[D]")
-    in_range = np.datetime64(str(FIRST_YEAR)) <= dates[0] and dates[-1] < np.datetime64(
-        str(LAST_YEAR + 1)
-    )
-    if piece.times.calendar == "standard" and in_range:
+    first, last = dates[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
+    if piece.times.calendar == "standard" and first >= FIRST_YEAR and last <= LAST_YEAR:
         return dates.astype("datetime64[ns]")
     return cftime.num2date(days * DAY, EPOCH, piece.times.calendar)

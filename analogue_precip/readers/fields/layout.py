@@ -174,9 +174,7 @@ def _extra_dimension(
 def _members(data: xr.Dataset, dimension: Hashable | None, run: Provenance) -> list[str]:
     if dimension is not None:
         return [str(label) for label in data[dimension].values]
-    labels = [
-        x.values.item()
-        for key, x in data.variables.items()
-        if _MEMBERS.fullmatch(str(key)) and not x.ndim
-    ]
-    return [str(labels[0]) if labels else run.member]
+    for key, label in data.variables.items():
+        if _MEMBERS.fullmatch(str(key)) and not label.ndim:
+            return [str(label.values.item())]
+    return [run.member]

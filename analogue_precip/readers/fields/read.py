@@ -94,17 +94,14 @@ def _join(fields: dict[str, xr.DataArray], where: str) -> xr.Dataset:
     """Put every variable on the first one's grid, over the days that all of them have."""
     (first_name, first), *others = fields.items()
     for name, field in others:
-        if set(field["member"].values) != set(first["member"].values):
-            difference = "ensemble members"
-        elif type(field["time"].values[0]) is not type(first["time"].values[0]):
-            difference = "calendars"
-        else:
-            fields[name] = _on_grid_of(first, field, f'{where}: "{name}"')
-            continue
-        raise InputError(
-            f'{where}: "{name}" and "{first_name}" have different {difference}. Give every '
-            "variable from the same runs."
-        )
+        same_members = set(field["member"].values) == set(first["member"].values)
+        if not same_members or type(field["time"].values[0]) is not type(first["time"].values[0]):
+            difference = "calendars" if same_members else "ensemble members"
+            raise InputError(
+                f'{where}: "{name}" and "{first_name}" have different {difference}. Give every '
+                "variable from the same runs."
+            )
+        fields[name] = _on_grid_of(first, field, f'{where}: "{name}"')
     aligned = xr.align(*fields.values(), join="inner", copy=False)
     shared = aligned[0].sizes["time"]
     if not shared:
@@ -117,17 +114,13 @@ def _join(fields: dict[str, xr.DataArray], where: str) -> xr.Dataset:
     return xr.Dataset(dict(zip(fields, aligned, strict=True)))
 
 
-def _spacing(axis: np.ndarray) -> float:
-    return float(np.diff(axis).max(initial=0))
-
-
 def _on_grid_of(target: xr.DataArray, field: xr.DataArray, what: str) -> xr.DataArray:
     """Interpolate linearly; within a cell of its edge, a field keeps its edge value."""
     for axis in ("lat", "lon"):
         have, want = field[axis].values, target[axis].values
         if not same_axis(have, want):
             nearest = want.clip(have[0], have[-1])
-            if len(have) < 2 or np.abs(nearest - want).max() > _spacing(have):
+            if len(have) < 2 or np.abs(nearest - want).max() > np.diff(have).max():
                 raise InputError(
                     f"{what} does not cover the first variable's grid. Set a `region` under "
                     "[atmosphere] that both cover."

@@ -62,11 +62,8 @@ def _zarr_folders(pattern: Path) -> list[Path]:
 
 
 def _stores_at(path: Path, scratch: Path) -> list[Store]:
-    if path.is_dir():
-        _require(path, "zarr", "zarr")
-        return [Store(str(path), partial(_open_zarr, path))]
-    files = unpack(path)
-    if groups := _zipped_groups(files):
+    files = [] if path.is_dir() else unpack(path)
+    if groups := _zipped_groups(files) if files else [""]:
         _require(path, "zarr", "zarr")
         return [Store(str(path / group), partial(_open_zarr, path, group)) for group in groups]
     stores = {file: _file_store(file, scratch) for file in files}
@@ -115,8 +112,8 @@ def _zipped_groups(files: list[Source]) -> list[str]:
 
 
 @contextmanager
-def _open_zarr(path: Path, group: str | None = None) -> Iterator[list[xr.Dataset]]:
-    """A folder or, with `group`, a place in a zip archive."""
+def _open_zarr(path: Path, group: str) -> Iterator[list[xr.Dataset]]:
+    """A folder, or a `group` in a zip archive."""
     from zarr.storage import LocalStore, ZipStore
 
     def damaged(error: Exception) -> InputError:
@@ -125,7 +122,7 @@ def _open_zarr(path: Path, group: str | None = None) -> Iterator[list[xr.Dataset
         )
 
     with ExitStack() as stack:
-        store = LocalStore(path, read_only=True) if group is None else ZipStore(path, mode="r")
+        store = LocalStore(path, read_only=True) if path.is_dir() else ZipStore(path, mode="r")
         try:
             # The consolidated copy of the metadata goes stale when a store is appended to.
             with warnings.catch_warnings(action="ignore"):

@@ -14,7 +14,6 @@ from analogue_precip.readers.gauges.readings import (
     Readings,
     Series,
     flag_voided,
-    mark_blanks,
     settle_units,
     split_by_station,
 )
@@ -54,14 +53,15 @@ def read_dataset(data: xr.Dataset, source: str, options: GaugeOptions) -> Readin
         amounts += _amounts(snow, source, options)[0]
     elif not options.columns.precipitation:
         flag_snow(source, str(rain.name), map(str, data.data_vars))
-    marks = mark_blanks(rain.isnull().values)
+    blank, presumed = rain.isnull().values, np.zeros(len(stamps), dtype=bool)
     if others and len(amounts) == len(stations):
-        series = [
-            Series(name, stamps, amounts[at], marks[at]) for at, name in enumerate(stations.index)
-        ]
+        rows = zip(stations.index, amounts, blank, strict=True)
+        series = [Series(name, stamps, own, empty, presumed) for name, own, empty in rows]
     else:
         owner = _owners(data, along, len(stations), source)
-        series = split_by_station(stations.index.to_numpy()[owner], stamps, amounts, marks)
+        series = split_by_station(
+            stations.index.to_numpy()[owner], stamps, amounts, blank, presumed
+        )
     to = conversion("pr", str(rain.attrs.get("units", "")))
     is_rate = to is not None and to.units == RAIN
     return Readings(source, "station array", units, series, stations, vetted=is_rate)

@@ -92,7 +92,6 @@ def rows_of_rain(table: Table, options: GaugeOptions) -> tuple[Table, GaugeOptio
             table = replace(table, headings=renamed)
         if chosen:
             heading = table.headings[value[0]] if value else None
-            columns = options.columns.model_copy(update={"precipitation": heading})
-            options = options.model_copy(update={"columns": columns})
+            options = options.with_columns(precipitation=heading)
         break
     return table, options

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analogue_precip.readers.gauges.readings import Mark, Readings, series_by_station
+from analogue_precip.readers.gauges.readings import Readings, series_by_station
 from analogue_precip.readers.options import Spans
 
 _LONGEST_DRY_SPELL = 365  # days; a longer gap is a break in the record
@@ -28,10 +28,7 @@ def fill_dry_blanks(
         record = rain[:, table.columns.get_loc(station)]
         blank = np.isnan(record)
         for _, series in parts:
-            stated = (
-                series.stamps if series.marks is None else series.stamps[series.marks != Mark.BLANK]
-            )
-            blank &= ~np.isin(days, stated.astype("datetime64[D]"))
+            blank &= ~np.isin(days, series.stamps[~series.blank].astype("datetime64[D]"))
         chosen = _within(days, periods.get(station, ()))
         if everywhere:
             ends = np.array([covered[id(readings)] for readings, _ in parts])

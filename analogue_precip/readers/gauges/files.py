@@ -37,7 +37,7 @@ def read_files(paths: Sequence[Path], options: GaugeOptions, roster: Roster) -> 
     if len(sources) > 1:
         # Places come first, so that `region` can spare reading the gauges outside it.
         sources = [source for source in sources if not _is_beside(source, options, roster)]
-    skipped, read = [], False
+    skipped, read = {}, False
     for source in sources:
         named = station_in_name(source.name)
         if named is not None and not roster.may_want(named):
@@ -50,20 +50,14 @@ def read_files(paths: Sequence[Path], options: GaugeOptions, roster: Roster) -> 
             if not isinstance(source, Member):
                 raise
             if (stations := read_list(source, options)) is None:
-                skipped.append((source, error))
+                skipped[source] = error
             else:
                 roster.carry(stations)
     if not read:
-        raise (
-            skipped[0][1]
-            if skipped
-            else InputError(
-                f"{some(paths, 3)}: found no file of readings. Name the files with the daily rain."
-            )
-        )
+        problem = "found no file of readings. Name the files with the daily rain."
+        raise next(iter(skipped.values()), InputError(f"{some(paths, 3)}: {problem}"))
     if skipped:
-        names = some((source for source, _ in skipped), 3)
-        flag("skipped_files", f"Skipped, as they hold no daily precipitation: {names}.")
+        flag("skipped_files", f"Skipped, as they hold no daily precipitation: {some(skipped, 3)}.")
 
 
 def _is_beside(source: Source, options: GaugeOptions, roster: Roster) -> bool:
@@ -74,20 +68,15 @@ def _is_beside(source: Source, options: GaugeOptions, roster: Roster) -> bool:
         return True
     if not _NAME_OF_A_LIST.fullmatch(source.name):
         return False
-    head = read_bytes(source, 256)
-    stations = read_fixed_width_list(source)
-    if stations is None and (ghcn.is_station_list(head) or _is_undated(source, head, options)):
+    if is_netcdf(head := read_bytes(source, 256)) or ghcn.layout_of(head):
+        return False
+    if (stations := read_fixed_width_list(source)) is None:
+        if any(holds_dates(x, options) for x in read_tables(source, options.encoding).values()):
+            return False
         stations = read_list(source, options)
     if stations is not None:
         roster.carry(stations)
     return stations is not None
-
-
-def _is_undated(source: Source, head: bytes, options: GaugeOptions) -> bool:
-    if is_netcdf(head) or ghcn.is_dly(head) or ghcn.is_csv(head):
-        return False
-    sheets = read_tables(source, options.encoding).values()
-    return not any(holds_dates(sheet, options) for sheet in sheets)
 
 
 def _read_file(path: Source, options: GaugeOptions, roster: Roster) -> Iterator[Readings]:
@@ -95,9 +84,9 @@ def _read_file(path: Source, options: GaugeOptions, roster: Roster) -> Iterator[
     if is_netcdf(head):
         with open_netcdf(path) as dataset:
             yield read_dataset(dataset, str(path), options)
-    elif ghcn.is_dly(head):
+    elif (layout := ghcn.layout_of(head)) == "dly":
         yield ghcn.read_dly(path, options)
-    elif ghcn.is_csv(head):
+    elif layout == "csv":
         yield ghcn.read_csv(path, options, roster.wants)
     else:
         yield from _read_sheets(path, options, roster)

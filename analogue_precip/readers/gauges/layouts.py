@@ -66,9 +66,7 @@ def read_table(
         told = header and columns.precipitation and headings.chosen_dates(header.headings, columns)
         if not told and (grid := reshaping.find_grid(raw, header)):
             table = reshaping.melt(raw, *grid, sheet if sheet.isdecimal() else name, options)
-            columns = columns.without_positions("station", "precipitation")
-            columns = columns.model_copy(update={"date": None})
-            options = options.model_copy(update={"columns": columns})
+            options = options.without_positions("station", "precipitation").with_columns(date=None)
         elif header:
             table = below(raw, header)
         else:
@@ -196,16 +194,14 @@ def _read_wide(
             f'{table.source}: two columns are headed "{ids[ids.duplicated()][0]}". Give each '
             "gauge its own id."
         )
-    amounts, in_order = rows.amounts(*columns).T.copy(), np.argsort(rows.stamps, kind="stable")
-    doubts = [
-        likeness.doubt(table.headings[column], own[in_order], table.unit(column))
-        for column, own in zip(columns, amounts, strict=True)
-    ]
+    amounts = dict(zip(ids, rows.amounts(*columns).T.copy(), strict=True))
+    units = dict(zip(ids, map(table.unit, columns), strict=True))
     stated, series, kept = set(), [], {}
-    for at in likeness.keep_gauges(table.source, list(ids), doubts, is_gauge):
-        stated |= {named[at][1], headings.unit_named(table.unit(columns[at]))}
-        series += rows.series(columns[at], amounts[at], flags, ids[at])
-        kept[columns[at]] = ids[at]
+    for name in likeness.keep_gauges(table.source, amounts, rows.stamps, is_gauge, units):
+        at = ids.get_loc(name)
+        stated |= {named[at][1], headings.unit_named(units[name])}
+        series += rows.series(columns[at], amounts[name], flags, name)
+        kept[columns[at]] = name
     return rows.readings(_units(rows, stated), series, places_in_header(table, kept))
 
 

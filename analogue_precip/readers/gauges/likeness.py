@@ -1,7 +1,7 @@
 """Tell columns of rain from other variables, by their headings, units and values."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -150,26 +150,23 @@ def unlike_rain(amounts: NDArray[np.float64]) -> str | None:
     return None
 
 
-def doubt(heading: str, amounts: NDArray[np.float64], unit: str = "") -> str | None:
-    """Why a column is not like rain."""
-    return (
-        "names another variable" if names_another_variable(heading, unit) else unlike_rain(amounts)
-    )
-
-
 def keep_gauges(
     source: str,
-    names: Sequence[str],
-    doubts: Sequence[str | None],
+    columns: Mapping[str, NDArray[np.float64]],
+    stamps: NDArray[np.datetime64],
     is_gauge: Callable[[str], bool],
-) -> list[int]:
-    """The columns of a wide table to read. `doubts` say why a column is not like rain."""
-    doubted = [i for i, name in enumerate(names) if doubts[i] and not is_gauge(name)]
-    kept = sorted(set(range(len(names))) - set(doubted))
-    if not doubted:
+    units: Mapping[str, str] = {},
+) -> list[str]:
+    """The ids to read, of a wide table's `columns`. `units` stand beneath those ids."""
+    in_order, doubts = np.argsort(stamps, kind="stable"), {}
+    for name in (name for name in columns if not is_gauge(name)):
+        another = names_another_variable(name, units.get(name, ""))
+        if why := "names another variable" if another else unlike_rain(columns[name][in_order]):
+            doubts[name] = f'"{name}" {why}'
+    kept, reasons = [name for name in columns if name not in doubts], some(doubts.values(), 3)
+    if not doubts:
         return kept
-    reasons = some((f'"{names[i]}" {doubts[i]}' for i in doubted), 3)
-    if kept and all(is_gauge(names[i]) for i in kept):
+    if kept and all(map(is_gauge, kept)):
         flag("columns", f"{source}: skipped columns that are not like rain: {reasons}.")
         return kept
     raise InputError(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import some
 from analogue_precip.readers.options import Columns
 from analogue_precip.readers.tables import headings
-from analogue_precip.readers.tables.numbers import decimal_mark, parse_degrees, parse_heights
+from analogue_precip.readers.tables.numbers import decimal_mark, to_degrees, to_height
 from analogue_precip.readers.tables.table import Table
 
 _METRES_PER_FOOT = 0.3048
@@ -66,13 +67,10 @@ def listed_stations(table: Table, columns: Columns) -> pd.DataFrame:
     # Readings may know a gauge by a second label, such as its name.
     labels = headings.matching("station", table.headings, columns)
     labels += headings.matching("name", table.headings)
-    if not labels and not any(
-        headings.matching(role, table.headings[:1], columns) for role in ("lon", "lat", "elevation")
-    ):
-        labels = [0]
-    if not labels:
+    roles = ("lon", "lat", "elevation")
+    if not labels and any(headings.matching(role, table.headings[:1], columns) for role in roles):
         return _describe(table, np.arange(1, len(table) + 1).astype(str), columns)
-    stations = _describe(table, station_ids(table, labels[0]), columns)
+    stations = _describe(table, station_ids(table, labels[0] if labels else 0), columns)
     return stations.assign(alias=table.text(labels[1])) if len(labels) > 1 else stations
 
 
@@ -91,23 +89,20 @@ def _describe(table: Table, ids: NDArray, columns: Columns) -> pd.DataFrame:
         headings.find(role, table, columns) for role in ("lon", "lat", "elevation", "name")
     )
     assert lon is not None and lat is not None
-    stations = pd.DataFrame(
-        {
-            "lon": parse_degrees(table.cells(lon), "ew"),
-            "lat": parse_degrees(table.cells(lat), "ns"),
-            "elevation": np.nan,
-            "name": "" if name is None else table.text(name),
-        },
-        index=pd.Index(ids, dtype=object),
-    )
+    cure = "Write degrees as -8.5 or -08:30:00."
+    x = table.cells(lon).parsed(lambda word: to_degrees(word, "ew"), f"is not a longitude. {cure}")
+    y = table.cells(lat).parsed(lambda word: to_degrees(word, "ns"), f"is not a latitude. {cure}")
+    stations = pd.DataFrame(np.hstack([x, y]), pd.Index(ids, dtype=object), ["lon", "lat"])
+    stations = stations.assign(elevation=np.nan, name="" if name is None else table.text(name))
     if height is not None:
         # No coordinate has thousands, so they show whether a height of 1.060 is 1,060 m.
         marks = "".join(table.cells(lon, lat).words)
         mark = "," if "," in marks else "." if "." in marks else None
         cells = table.cells(height)
         scale = _METRES_PER_FOOT if headings.unit_of(table, height) == "ft" else 1.0
-        heights = parse_heights(cells, mark or decimal_mark(cells.words) or ".")
-        stations["elevation"] = np.where(heights <= -999, np.nan, heights * scale)
+        parse = partial(to_height, decimal=mark or decimal_mark(cells.words) or ".")
+        heights = cells.parsed(parse, "is not a height. Give metres, or leave the cell empty.")
+        stations["elevation"] = np.where(heights <= -999, np.nan, heights * scale)[:, 0]
     return on_earth(stations, table.source)
 
 

@@ -43,10 +43,8 @@ def read_gauges(
     listed, list_files = None, []
     if stations is not None:
         # A position means one table: the readings for the station, the list for its place.
-        of_list = settings.columns.without_positions("station")
-        listed = read_stations(stations, settings.model_copy(update={"columns": of_list}))
-        of_readings = settings.columns.without_positions("lon", "lat", "elevation")
-        settings = settings.model_copy(update={"columns": of_readings})
+        listed = read_stations(stations, settings.without_positions("station"))
+        settings = settings.without_positions("lon", "lat", "elevation")
         list_files = [] if isinstance(stations, _Objects) else expand(stations)
     if not isinstance(source, _Objects):
         # A glob over a download folder also catches the station list.
@@ -90,10 +88,8 @@ def read_gauges(
     if settings.blank == "dry" or roster.dry_blanks:
         table = cures.fill_dry_blanks(table, files, roster.dry_blanks, settings.blank == "dry")
     cures.leave_out(table, roster.left_out)
-    formats, units = (
-        ", ".join(dict.fromkeys(getattr(f, key) or "mm" for f in files))
-        for key in ("format", "units")
-    )
+    formats = ", ".join(dict.fromkeys(one.format for one in files))
+    units = ", ".join(dict.fromkeys(one.units or "mm" for one in files))
     del files  # the pieces are twice the size of the table, which is about to be copied
     places = roster.describe(list(table.columns), some(list_files, 3) or "the stations")
     return xr.DataArray(
@@ -133,15 +129,14 @@ def _read_frame(frame: pd.DataFrame, options: GaugeOptions, roster: Roster) -> R
     )
     if not isinstance(frame.index, pd.DatetimeIndex) or not all_numbers or is_long or is_one_gauge:
         return read_table(table_from_frame(frame), options, roster.is_gauge)
-    coords = {"time": frame.index.tz_localize(None).to_numpy(), "station": names}
-    rain = xr.DataArray(frame.to_numpy(float, na_value=np.nan), coords, ("time", "station"))
+    stamps = frame.index.tz_localize(None).to_numpy()
+    coords = [("time", stamps), ("station", names)]
+    rain = xr.DataArray(frame.to_numpy(float, na_value=np.nan), coords)
     readings = read_dataset(rain.to_dataset(name="precipitation"), "the data frame", options)
-    in_order = frame.index.argsort()
-    series = [one for one in readings.series if one.station not in options.exclude]
-    reasons = [likeness.doubt(one.station, one.amounts[in_order]) for one in series]
-    ids = [one.station for one in series]
-    kept = likeness.keep_gauges(readings.source, ids, reasons, roster.is_gauge)
-    return replace(readings, series=[series[at] for at in kept])
+    series = {one.station: one for one in readings.series if one.station not in options.exclude}
+    amounts = {name: one.amounts for name, one in series.items()}
+    kept = likeness.keep_gauges(readings.source, amounts, stamps, roster.is_gauge)
+    return replace(readings, series=[series[name] for name in kept])
 
 
 def require_known(names: Iterable[str], known: set[str], setting: str) -> None:

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -27,20 +26,14 @@ class NoReadingsError(InputError):
     """A file holds no daily rain at all, which in an archive is no fault."""
 
 
-class Mark(IntEnum):
-    """Why a day has no amount, where a setting can give it one."""
-
-    BLANK = 1
-    PRESUMED_DRY = 2
-
-
 class Series(NamedTuple):
     """One gauge's readings in one file, as they stand: unsorted, perhaps repeated."""
 
     station: str
     stamps: NDArray[np.datetime64]
     amounts: NDArray[np.float64]
-    marks: NDArray[np.int8] | None = None
+    blank: NDArray[np.bool_]  # empty cells, which a setting can make dry
+    presumed: NDArray[np.bool_]  # days that the agency only presumes dry
 
 
 @dataclass(frozen=True)
@@ -56,18 +49,11 @@ class Readings:
     vetted: bool = True  # whether its format leaves no doubt of what the numbers mean
 
 
-def split_by_station(
-    ids: NDArray | pd.Series,
-    stamps: NDArray[np.datetime64],
-    amounts: NDArray[np.float64],
-    marks: NDArray[np.int8] | None = None,
-) -> list[Series]:
+def split_by_station(ids: NDArray, *columns: NDArray) -> list[Series]:
+    """`columns` are the arrays of a series, for all gauges together."""
     codes, names = pd.factorize(ids)
     groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-    return [
-        Series(str(name), stamps[rows], amounts[rows], None if marks is None else marks[rows])
-        for name, rows in zip(names, groups, strict=False)
-    ]
+    return [Series(str(name), *(x[groups[at]] for x in columns)) for at, name in enumerate(names)]
 
 
 def series_by_station(files: Sequence[Readings]) -> dict[str, list[tuple[Readings, Series]]]:
@@ -76,10 +62,6 @@ def series_by_station(files: Sequence[Readings]) -> dict[str, list[tuple[Reading
         for series in readings.series:
             pieces[series.station].append((readings, series))
     return pieces
-
-
-def mark_blanks(blank: NDArray[np.bool_]) -> NDArray[np.int8]:
-    return blank * np.int8(Mark.BLANK)
 
 
 def flag_voided(source: str, given: NDArray[np.float64], voided: NDArray[np.bool_]) -> None:
@@ -171,11 +153,7 @@ def _listed_days(stamps: Iterable[NDArray[np.datetime64]]) -> NDArray[np.datetim
 
 
 def _flag_presumed_zeros(station: str, parts: Sequence[Series]) -> None:
-    dropped = [
-        series.stamps[(series.marks == Mark.PRESUMED_DRY) & np.isnan(series.amounts)]
-        for series in parts
-        if series.marks is not None
-    ]
+    dropped = [x.stamps[x.presumed & np.isnan(x.amounts)] for x in parts]
     if not any(map(len, dropped)):
         return
     days = np.unique(np.concatenate(dropped).astype("datetime64[D]"))

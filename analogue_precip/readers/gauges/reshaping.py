@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
+from analogue_precip.readers.findings import flag
 from analogue_precip.readers.gauges import quality
 from analogue_precip.readers.gauges.likeness import plainly_rain, rank_as_rain
 from analogue_precip.readers.options import GaugeOptions
@@ -28,6 +29,7 @@ from analogue_precip.readers.tables.table import Cells, Table, without_point
 
 _YEAR = re.compile(r"(?<!\d)(1[7-9]|20)\d\d(?!\d)")
 _NUMBERED = re.compile(r"(\D*?)0?(\d\d?)(?:st|nd|rd|th|\.)?")
+_RANGES = {"year": (FIRST_YEAR, LAST_YEAR), "day": (1, 31), "day of the year": (1, 366)}
 DESCRIBING = ("station", "name", "lon", "lat", "elevation", "units", "variable")
 
 
@@ -123,10 +125,10 @@ def melt(
     for column, heading in enumerate(table.headings):
         if quality.is_heading(plain := re.sub(r"\d+", " ", heading).strip()):
             groups.setdefault(plain, []).append(column)
-    for group in groups.values():
-        group.sort(key=lambda column: int(re.sub(r"\D", "", table.headings[column]) or 0))
     # Each day may have a flag, as in Chuva01Status, and so may each row, but not its total.
-    values = {"value": across} | {x: at for x, at in groups.items() if len(at) == len(across)}
+    table = replace(table, codes=np.pad(table.codes, ((0, 0), (0, 1))))  # for a day without one
+    values, least = {"value": across}, min(2, len(across))
+    values |= {x: _flags_across(table, across, at) for x, at in groups.items() if len(at) >= least}
     kept = [c for role in DESCRIBING for c in headings.matching(role, table.headings)]
     whole_row = (at for x, at in groups.items() if not re.search("(?i)max|min|tot|med|dia|day", x))
     kept += [at[0] for at in whole_row if len(at) == 1]
@@ -153,18 +155,25 @@ def melt(
     return table.melted(kept, values, days.astype(str).astype(object), real)
 
 
+def _flags_across(table: Table, across: list[int], flags: list[int]) -> list[int]:
+    """The flag of each column `across`, or else the table's last column, which is empty."""
+    number = [int(re.sub(r"\D", "", heading) or 0) for heading in table.headings]
+    if len(flags) == len(across):
+        return sorted(flags, key=number.__getitem__)
+    by_number = {number[column]: column for column in flags if number[column]}
+    if sum(number[column] in by_number for column in across) < len(flags):
+        what = f'not every column like "{table.headings[flags[0]]}" was heeded'
+        flag("quality", f"{table.source}: {what}. Give each column of rain one of its own.")
+    return [by_number.get(number[column], table.codes.shape[1] - 1) for column in across]
+
+
 def _with_label(
     table: Table, across: list[int], kept: list[int], part: str
 ) -> tuple[Table, list[int]]:
     """Without a known heading, a column of labels names the gauges or the variables."""
-    if headings.matching("station", table.headings) or headings.matching(
-        "variable", table.headings
-    ):
+    if any(headings.matching(role, table.headings) for role in ("station", "variable")):
         return table, kept
-    taken = {
-        *across,
-        *(c for role in headings.TIME for c in headings.matching(role, table.headings)),
-    }
+    taken = across + [c for role in headings.TIME for c in headings.matching(role, table.headings)]
     named = headings.matching("name", table.headings)
     label = named[0] if named else 0
     if label in taken or (label in kept and not named) or (part != "date" and not named):
@@ -183,30 +192,23 @@ def _calendar(
     if part == "year":
         years = np.array([[int(row[column]) for column in across]])
         if month is None or day is None:
-            return years, np.array(1), _whole(table, _column("day_of_year", row), "day", 1, 366)
-        return years, _month_numbers(table.cells(month)), _whole(table, day, "day", 1, 31)
+            return years, np.array(1), _whole(table, _column("day_of_year", row), "day of the year")
+        return years, _month_numbers(table.cells(month)), _whole(table, day, "day")
     days = np.arange(1, 32)[None]
     if part == "day":
         months = table.cells(date or 0 if month is None else month)
         if month is None or (year is None and not all(map(month_number, months.words))):
             return (*_years_and_months(months, options), days)
-    years = (
-        _year_of(table, named)
-        if year is None
-        else _whole(table, year, "year", FIRST_YEAR, LAST_YEAR)
-    )
+    years = _year_of(table, named) if year is None else _whole(table, year, "year")
     if part == "day":
         return years, _month_numbers(months), days
     numbers = [month_number(row[column]) or n for n, column in enumerate(across, start=1)]
-    return (
-        years,
-        np.array([numbers]),
-        _whole(table, day if day is not None else date or 0, "day", 1, 31),
-    )
+    return years, np.array([numbers]), _whole(table, day if day is not None else date or 0, "day")
 
 
-def _whole(table: Table, column: int | None, what: str, least: int, most: int) -> NDArray[np.int64]:
+def _whole(table: Table, column: int | None, what: str) -> NDArray[np.int64]:
     assert column is not None
+    least, most = _RANGES[what]
     cells = (table.filled_down(column) if what == "year" else table).cells(column)
     for word in cells.words:
         if not (without_point(word).isdecimal() and least <= int(without_point(word)) <= most):
@@ -215,10 +217,7 @@ def _whole(table: Table, column: int | None, what: str, least: int, most: int) -
 
 
 def _month_numbers(cells: Cells) -> NDArray[np.int64]:
-    numbers = [month_number(word) for word in cells.words]
-    if 0 in numbers:
-        raise cells.error(cells.words[numbers.index(0)], "is no month. Write it as 1 to 12.")
-    return cells.spread(numbers, np.int64)
+    return cells.parsed(lambda x: month_number(x) or None, "is no month. Write it as 1 to 12.", int)
 
 
 def _years_and_months(cells: Cells, options: GaugeOptions) -> tuple[NDArray, NDArray]:

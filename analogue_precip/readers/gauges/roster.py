@@ -1,11 +1,11 @@
 """Match readings to the station list, and keep the gauges that were asked for."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import PurePath
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,6 @@ from analogue_precip.readers.gauges.places import refuse_two_places
 from analogue_precip.readers.gauges.readings import Readings
 from analogue_precip.readers.options import GaugeOptions
 from analogue_precip.readers.tables.headings import bare
-
-Value = TypeVar("Value")
 
 _DESCRIPTION = ["lon", "lat", "elevation", "name"]
 
@@ -59,23 +57,18 @@ class Roster:
         self._carried: list[pd.DataFrame] = []
         self._placed = set(ids)
         self._inside = self._in_region(self._listed)
-        self.ids = set(map(self._in_settings, options.ids))
-        self.excluded = set(map(self._in_settings, options.exclude))
-        self.shifts = self._respelt(options.shift_days)
+        spelt = partial(self._spelling, numbered=True)
+        self.ids = set(map(spelt, options.ids))
+        self.excluded = set(map(spelt, options.exclude))
+        self.shifts = {spelt(name): days for name, days in options.shift_days.items()}
         self.shifted: set[str] = set()  # the files and agencies among those keys
         self._file_keys = [key for key in self.shifts if set(key) & set("./*")]
         self._bare_keys = {bare(key): key for key in self.shifts}
         self._dated: dict[tuple[str, str, int], list[str]] = {}  # by agency, convention and shift
-        self.dry_blanks = self._respelt(options.dry_blanks)
-        self.left_out = self._respelt(options.leave_out)
+        self.dry_blanks = {spelt(name): spans for name, spans in options.dry_blanks.items()}
+        self.left_out = {spelt(name): spans for name, spans in options.leave_out.items()}
         named = [*self.ids, *self.excluded, *self.shifts, *self.dry_blanks, *self.left_out]
         self._by_number = _unambiguous(map(_number, named), named) | self._by_number
-
-    def _in_settings(self, name: str) -> str:
-        return self._spelling(name, numbered=True)
-
-    def _respelt(self, setting: Mapping[str, Value]) -> dict[str, Value]:
-        return {self._in_settings(name): value for name, value in setting.items()}
 
     def _spelling(self, name: str, *, numbered: bool = False) -> str:
         """The id as the list writes it. A number may also be written as the settings do."""

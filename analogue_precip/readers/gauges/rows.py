@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,13 @@ from analogue_precip.readers.findings import flag, some
 from analogue_precip.readers.gauges import quality, readings
 from analogue_precip.readers.gauges.agencies.catalogue import GSOD, LONG, WIDE, Agency, position
 from analogue_precip.readers.gauges.places import own_stations
-from analogue_precip.readers.gauges.readings import Mark, Readings, Series
+from analogue_precip.readers.gauges.readings import Readings, Series
 from analogue_precip.readers.options import GaugeOptions
 from analogue_precip.readers.tables import headings, totals
 from analogue_precip.readers.tables.numbers import parse_amounts
 from analogue_precip.readers.tables.table import Table, without_point
 
+_MARK = re.compile(r"(?i)(acc|acc?um|cumul|accumul\w+|acumul\w+|multi.?day)\b.*")  # of a total
 _UNUSABLE = r"SUSPECT|DOUBTFUL|INVALID|BAD|ERRONEOUS|REJECTED|MISSING|DU(VI)?DOSO"
 
 
@@ -31,11 +33,15 @@ class Rows:
     agency: Agency = WIDE
     seen: dict[str, Counter[str]] = field(default_factory=dict)  # flags that were not heeded
 
+    @cached_property
+    def _keys(self) -> NDArray[np.int64]:
+        return totals.keys_of(self.ids if len(self.ids) else np.zeros(len(self.table)), self.stamps)
+
     def amounts(self, *columns: int) -> NDArray[np.float64]:
         cells, options = self.table.cells(*columns), self.options
         if self.agency is GSOD:
             cells = replace(cells, words=[re.sub(r"(?<=\d)[A-I]$", "", x) for x in cells.words])
-        missing = [*self.agency.missing, *options.missing, *filter(totals.is_mark, cells.words)]
+        missing = [*self.agency.missing, *options.missing, *filter(_MARK.fullmatch, cells.words)]
         return parse_amounts(cells, options.decimal, missing, options.dry)
 
     def readings(
@@ -50,8 +56,7 @@ class Rows:
         self, rain: int, amounts: NDArray, flags: Mapping[int, int | None] = {}, name: str = ""
     ) -> list[Series]:
         """`flags` are as `quality.find` gives them, and `name` is the gauge of a wide table."""
-        table, agency, stamps = self.table, self.agency, self.stamps
-        ids = np.zeros(len(table), dtype=int) if name else self.ids
+        table, agency, ids, stamps = self.table, self.agency, self.ids, self.stamps
         own = {column for column, owner in flags.items() if owner in (None, rain)}
         if not name:
             own |= {c for c, x in enumerate(table.headings) if quality.keys_for(x, self.options)}
@@ -67,7 +72,12 @@ class Rows:
         known: set[int] = set()
         amounts[(amounts == agency.trace) | (ruled(agency.dry) & np.isnan(amounts))] = 0
         given, unusable, lesser = amounts.copy(), ruled(agency.unusable), ruled(agency.superseded)
-        unusable |= totals.drop_marked(ids, stamps, amounts, map(table.cells, [rain, *own]))
+        cells = table.cells(rain, *own)
+        marked = cells.spread([bool(_MARK.fullmatch(x)) for x in cells.words], bool).any(axis=1)
+        # A mark without an amount means that the next reading holds that day's rain.
+        if (unread := marked & ~(amounts > 0)).any():
+            marked |= np.isin(self._keys - 1, self._keys[unread])
+        unusable |= marked
         for column in own:
             keys = quality.keys_for(table.headings[column], self.options)
             values = (
@@ -81,16 +91,19 @@ class Rows:
         presumed = ruled(agency.presumed_dry) & ~unusable
         amounts[presumed] = 0 if self.options.presumed_zero == "dry" else np.nan
         amounts[unusable] = np.nan
-        totals.drop_superseded(ids, stamps, amounts, lesser)
+        if lesser.any():
+            amounts[lesser & np.isin(self._keys, self._keys[~lesser])] = np.nan
         guess = headings.matching("days_counted", table.headings) if agency is LONG else []
         days = guess[0] if guess else position(table.headings, agency.days_counted)
         if days is not None:
-            unusable |= totals.drop_counted(ids, stamps, amounts, table.cells(days), not guess)
+            unusable |= totals.drop_counted(self._keys, amounts, table.cells(days), not guess)
+        if (total := position(table.headings, agency.several_days)) is not None:
+            totals.drop_copied(self._keys, amounts, self.amounts(total)[:, 0])
         readings.flag_voided(f"{table.source} {name}".strip(), given, unusable)
         if (instrument := position(table.headings, agency.instrument)) is not None:
             self._keep_one_instrument(table.text(instrument), amounts)
         # Many stations report only the hours in which it rained: without these they would be dry.
-        if len(partial := ids[ruled(agency.part_of_a_day) & (amounts > 0)]):
+        if not name and len(partial := ids[ruled(agency.part_of_a_day) & (amounts > 0)]):
             flag(
                 "part_of_a_day",
                 f"{table.source}: {len(partial):,} of {np.sum(amounts > 0):,} wet days, at "
@@ -98,10 +111,8 @@ class Rows:
                 "and may be too low. If many, `exclude` the gauge.",
                 pd.unique(partial),
             )
-        marks = readings.mark_blanks((table.codes[:, rain] == 0) & ~unusable)
-        marks[presumed] = Mark.PRESUMED_DRY
-        whole = [Series(name, stamps, amounts, marks)]
-        return whole if name else readings.split_by_station(ids, stamps, amounts, marks)
+        columns = stamps, amounts, (table.codes[:, rain] == 0) & ~unusable & ~presumed, presumed
+        return [Series(name, *columns)] if name else readings.split_by_station(ids, *columns)
 
     def _matching(self, column: int, pattern: str) -> NDArray[np.bool_]:
         cells = self.table.cells(column)

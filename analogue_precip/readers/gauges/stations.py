@@ -1,6 +1,7 @@
 """Read station lists of any known format, and the sites to draw at."""
 
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
@@ -9,7 +10,6 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import some
-from analogue_precip.readers.gauges.agencies import ghcn
 from analogue_precip.readers.gauges.agencies.catalogue import with_side_file
 from analogue_precip.readers.gauges.agencies.notes import places_in, read_fixed_width_list
 from analogue_precip.readers.gauges.places import (
@@ -63,7 +63,7 @@ def read_stations(source: StationSource, options: GaugeOptions) -> pd.DataFrame:
     return pd.concat([_required(str(path), _lists_in(path, options)) for path in expand(source)])
 
 
-def _required(source: str, lists: list[pd.DataFrame | None]) -> pd.DataFrame:
+def _required(source: str, lists: Iterable[pd.DataFrame | None]) -> pd.DataFrame:
     if found := [stations for stations in lists if stations is not None]:
         return pd.concat(found)
     raise InputError(
@@ -73,24 +73,17 @@ def _required(source: str, lists: list[pd.DataFrame | None]) -> pd.DataFrame:
     )
 
 
-def _lists_in(path: Path, options: GaugeOptions) -> list[pd.DataFrame | None]:
-    members = unpack(path)
-    if members == [path]:
-        beside = read_side_file(path)
-        return [read_list(path, options) if beside is None else beside]
-    return [
-        read_side_file(member) if with_side_file(member.name) else read_list(member, options)
-        for member in members
-        if not is_document(member)
-    ]
+def _lists_in(path: Path, options: GaugeOptions) -> Iterator[pd.DataFrame | None]:
+    for source in unpack(path):
+        if (beside := read_side_file(source)) is not None:
+            yield beside
+        elif source == path or not (is_document(source) or with_side_file(source.name)):
+            yield read_list(source, options)
 
 
 def read_list(path: Source, options: GaugeOptions) -> pd.DataFrame | None:
     """None for a file that gives no places."""
-    head = read_bytes(path, 256)
-    if ghcn.is_station_list(head):
-        return on_earth(ghcn.read_station_list(path), str(path))
-    if is_netcdf(head):
+    if is_netcdf(read_bytes(path, 8)):
         with open_netcdf(path) as dataset:
             return on_earth(station_table(dataset, str(path)), str(path))
     if (stations := read_fixed_width_list(path)) is not None:
@@ -107,9 +100,7 @@ def read_side_file(path: Source) -> pd.DataFrame | None:
         return places_in(read_text(path, "cp1252"), agency, str(path))
     stations = _from_sheets(list(read_tables(path, "cp1252").values()), Columns())
     # A row for each place that the gauge has stood in, the present one last.
-    return (
-        None if stations is None else stations.rename(index=agency.padded).groupby(level=0).last()
-    )
+    return None if stations is None else stations.groupby(agency.padded).last()
 
 
 def _from_sheets(sheets: list[Table], columns: Columns) -> pd.DataFrame | None:

@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -134,16 +134,18 @@ def parse_dates(cells: Cells, order: str | None = None) -> NDArray[np.datetime64
         return cells.spread(days, "datetime64[m]")[:, 0]
     if all(_SERIAL.fullmatch(word) for word in cells.words):
         return _from_serials(cells)
-    parts, minutes = [], []
-    for word in cells.words:
-        three, time_of_day = _split(word)
-        if three is None:
-            raise _not_a_date(cells, word)
-        parts.append(three)
-        minutes.append(min(time_of_day, 24 * 60 - 1))  # 24:00 ends the day it is written on
+    parts, times = zip(*map(_split, cells.words), strict=True)
+    if None in parts:
+        problem = "is not a date. Write it as YYYY-MM-DD, or delete the row."
+        if all(_MONTH_ONLY.fullmatch(word.lower()) for word in cells.words):
+            problem = "is a month: this is a monthly file. Get the daily data."
+        raise cells.error(cells.words[parts.index(None)], problem)
     days = _settle_order(cells, parts, order)
-    if not any(len(part) == 4 for part in (parts[0][0], parts[0][2])):
-        _refuse_split_century(cells, days)
+    short_years = 4 not in (len(parts[0][0]), len(parts[0][2]))
+    if short_years and np.ptp(days.astype("datetime64[Y]")).astype(int) >= 95:
+        problem = "has a two-digit year, and its century is in doubt. Write years in full."
+        raise cells.error(cells.words[days.argmax()], problem)
+    minutes = np.minimum(times, 24 * 60 - 1)  # 24:00 ends the day it is written on
     return cells.spread(days + np.array(minutes, "timedelta64[m]"), "datetime64[m]")[:, 0]
 
 
@@ -152,10 +154,8 @@ def _from_plain_days(words: list[str]) -> NDArray[np.datetime64] | None:
     text = "\n".join(words) + "\n"
     if not _PLAIN_DAYS.fullmatch(text):
         return None
-    digits = np.frombuffer(text.replace("-", "").encode(), np.uint8).reshape(-1, 9)[:, :8] - ord(
-        "0"
-    )
-    number = digits @ 10 ** np.arange(7, -1, -1)
+    characters = np.frombuffer(text.replace("-", "").encode(), np.uint8).reshape(-1, 9)
+    number = (characters[:, :8] - ord("0")) @ 10 ** np.arange(7, -1, -1)
     year, month, day = number // 10_000, number // 100 % 100, number % 100
     starts = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     days = starts.astype("datetime64[D]") + (day - 1)
@@ -177,12 +177,6 @@ def parse_days_of_year(cells: Cells) -> NDArray[np.datetime64]:
     return cells.spread([day(word) for word in cells.words], "datetime64[m]")[:, 0]
 
 
-def _not_a_date(cells: Cells, word: str) -> Exception:
-    if all(_MONTH_ONLY.fullmatch(word.lower()) for word in cells.words):
-        return cells.error(word, "is a month: this is a monthly file. Get the daily data.")
-    return cells.error(word, "is not a date. Write it as YYYY-MM-DD, or delete the row.")
-
-
 def _from_serials(cells: Cells) -> NDArray[np.datetime64]:
     days = np.array([float(word.replace(",", ".")) for word in cells.words])
     stamps = np.datetime64(_SERIAL_ZERO) + np.round(days * 24 * 60).astype("timedelta64[m]")
@@ -195,7 +189,7 @@ def _from_serials(cells: Cells) -> NDArray[np.datetime64]:
     return cells.spread(stamps, "datetime64[m]")[:, 0]
 
 
-def _settle_order(cells: Cells, parts: list[Parts], order: str | None) -> NDArray[np.datetime64]:
+def _settle_order(cells: Cells, parts: Sequence[Parts], order: str | None) -> NDArray:
     year_first = all(len(three[0]) == 4 for three in parts)
     orders = ["ymd"] if year_first else [order] if order else ["dmy", "mdy", "ymd"]
     tried = {
@@ -233,14 +227,6 @@ def _settle_order(cells: Cells, parts: list[Parts], order: str | None) -> NDArra
 def _steps(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
     steps = np.diff(np.sort(days)).astype(int)
     return steps[steps > 0]
-
-
-def _refuse_split_century(cells: Cells, days: NDArray[np.datetime64]) -> None:
-    if np.ptp(days.astype("datetime64[Y]")).astype(int) >= 95:
-        raise cells.error(
-            cells.words[days.argmax()],
-            "has a two-digit year, and its century is in doubt. Write years in full.",
-        )
 
 
 def is_monthly(days: NDArray) -> bool:

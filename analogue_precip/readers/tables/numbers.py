@@ -115,17 +115,10 @@ def is_missing_code(value: float) -> bool:
     return value < 0 and re.fullmatch(r"-9+(\.9+)?", f"{value:.7g}") is not None
 
 
-def parse_heights(cells: Cells, decimal: str) -> NDArray[np.float64]:
-    def height(word: str) -> float:
-        if is_missing(word):
-            return math.nan
-        bare = word.removesuffix("m").strip()
-        for mark in (decimal, _OTHER_MARK[decimal]):
-            if (number := to_number(bare, mark, grouped=True)) is not None:
-                return number
-        raise cells.error(word, "is not a height. Give metres, or leave the cell empty.")
-
-    return cells.spread([height(word) for word in cells.words], float)[:, 0]
+def to_height(word: str, decimal: str) -> float | None:
+    bare, marks = word.removesuffix("m").strip(), (decimal, _OTHER_MARK[decimal])
+    numbers = (to_number(bare, mark, grouped=True) for mark in marks)
+    return math.nan if is_missing(word) else next((x for x in numbers if x is not None), None)
 
 
 def to_degrees(word: str, hemispheres: str) -> float | None:
@@ -143,14 +136,3 @@ def to_degrees(word: str, hemispheres: str) -> float | None:
         return None
     degrees, minutes, seconds = (float(match[p] or 0) for p in ("degrees", "minutes", "seconds"))
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in "-sw" else 1)
-
-
-def parse_degrees(cells: Cells, hemispheres: str) -> NDArray[np.float64]:
-    degrees = [to_degrees(word, hemispheres) for word in cells.words]
-    if None in degrees:
-        raise cells.error(
-            cells.words[degrees.index(None)],
-            f"is not a {'latitude' if hemispheres == 'ns' else 'longitude'}. "
-            "Write degrees as -8.5 or -08:30:00.",
-        )
-    return cells.spread(degrees, float)[:, 0]

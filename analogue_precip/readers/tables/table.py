@@ -1,13 +1,13 @@
 """A table of text that remembers its line numbers, whatever file it came from."""
 
-import functools
 import itertools
 import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,12 @@ class Cells:
     def spread(self, values: Sequence[Any] | NDArray, dtype: Any = object) -> NDArray:
         """Lay out one value for each word as (row, column)."""
         return np.asarray(values, dtype=dtype)[self.codes]
+
+    def parsed(self, parse: Callable[[str], Any], problem: str, dtype: Any = float) -> NDArray:
+        """Each cell's value. A word for which `parse` gives None has the `problem`."""
+        if None in (values := list(map(parse, self.words))):
+            raise self.error(self.words[values.index(None)], problem)
+        return self.spread(values, dtype)
 
     def error(self, word: str, problem: str) -> InputError:
         """An error that points at the first cell holding `word`."""
@@ -113,7 +119,7 @@ class Table:
         """One cell a row, as 2001-1-31 from columns for year, month and day."""
         if len(columns) == 1:
             return self.cells(*columns)
-        codes, words = pd.factorize(functools.reduce(_hyphenate, map(self.text, columns)))
+        codes, words = pd.factorize(reduce(lambda x, y: x + "-" + y, map(self.text, columns)))
         whole = ["-".join(map(without_point, word.split("-"))) for word in words]
         return Cells(self.source, whole, codes[:, None], self.lines, [""])
 
@@ -155,10 +161,6 @@ class Table:
             and all(word.isdigit() for word in self.text(0))
             and len(set(self.text(0))) == len(self)
         )
-
-
-def _hyphenate(left: NDArray[np.object_], right: NDArray[np.object_]) -> NDArray[np.object_]:
-    return left + "-" + right
 
 
 def clean(word: str) -> str:

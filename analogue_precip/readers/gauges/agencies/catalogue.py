@@ -33,6 +33,7 @@ class Agency:
     missing: tuple[str, ...] = ()
     trace: float | None = None  # the amount that stands for a trace
     days_counted: str = ""  # the heading for how many days a reading holds
+    several_days: str = ""  # and for totals over several days, which the rain may repeat
     unusable: Mapping[str, str] = field(default_factory=dict)
     dry: Mapping[str, str] = field(default_factory=dict)
     presumed_dry: Mapping[str, str] = field(default_factory=dict)
@@ -194,6 +195,7 @@ _BOTH, _MEASURED = "PRCP_ATTRIBUTES|ATTRIBUTES", ">Measurement Flag"
 NOAA_EXPORT = Agency(
     name="NOAA Climate Data Online",
     missing=("-9999",),
+    several_days="MDPR",
     unusable={_BOTH: r"[AS](,.*)?|[^,]*, *[^, ].*", _MEASURED: "[AS]", ">Quality Flag": ".+"},
     dry={_BOTH: "T(,.*)?", _MEASURED: "T"},
     presumed_dry={_BOTH: "P(,.*)?", _MEASURED: "P"},
@@ -215,10 +217,18 @@ class FixedWidthList:
     agency: Agency
     header: str
     row: str
+    start: str = r"\d+ (?!stations?$)"  # of a line that has to be a row
 
 
+GHCN_ID = r"[A-Z]{2}[A-Z0-9][A-Z0-9_-]{8}"
 _BOM_PLACE = r"(?P<lat>-?\d+\.\d+) +(?P<lon>-?\d+\.\d+)"
 FIXED_WIDTH_LISTS = (
+    FixedWidthList(
+        Agency(name="GHCN-Daily"),
+        rf"^[^!-~]*{GHCN_ID} [ \d-]{{3}}\.\d{{4}} [ \d-]{{4}}\.\d{{4}} ",
+        rf"(?P<station>.{{11}}) +{_LAT} +{_LON} +{_HEIGHT}( .. (?P<name>.{{,30}}))?",
+        start=".",
+    ),
     FixedWidthList(
         DWD,
         r"Stations_id von_datum bis_datum",

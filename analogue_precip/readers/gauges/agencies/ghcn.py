@@ -1,56 +1,31 @@
-"""GHCN-Daily: `.dly` files, the by-station and by-year CSVs, and `ghcnd-stations.txt`."""
+"""GHCN-Daily: `.dly` files, and the by-station and by-year CSVs."""
 
 import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
-from analogue_precip.readers.gauges.readings import (
-    Mark,
-    Readings,
-    Series,
-    flag_voided,
-    split_by_station,
-)
+from analogue_precip.readers.gauges.agencies.catalogue import GHCN_ID
+from analogue_precip.readers.gauges.readings import Readings, flag_voided, split_by_station
 from analogue_precip.readers.options import GaugeOptions
 from analogue_precip.readers.sources import Source, open_binary, read_text
+from analogue_precip.readers.tables import totals
 from analogue_precip.readers.tables.dates import FIRST_YEAR, LAST_YEAR
 
-STATION_ID = r"[A-Z]{2}[A-Z0-9][A-Z0-9_-]{8}"
-_DLY = re.compile(rf"{STATION_ID}\d{{6}}[A-Z0-9*]{{4}}[ \d-]{{5}}")
-_CSV = re.compile(rf"(ID,[^\n]*\n)?{STATION_ID},\d{{8}},[A-Z][A-Z0-9*]{{3}},", re.IGNORECASE)
-_STATION_LINE = re.compile(rf"{STATION_ID} [ \d-]{{3}}\.\d{{4}} [ \d-]{{4}}\.\d{{4}} ")
+_DLY = re.compile(rf"{GHCN_ID}\d{{6}}[A-Z0-9*]{{4}}[ \d-]{{5}}")
+_CSV = re.compile(rf"(ID,[^\n]*\n)?{GHCN_ID},\d{{8}},[A-Z][A-Z0-9*]{{3}},", re.IGNORECASE)
 _COLUMNS = ["station", "date", "element", "value", "measurement", "quality"]
 _ELEMENTS = ["PRCP", "MDPR"]
 _NO_FLAG = ["", "NA", "NaN", "nan"]  # as R and pandas save it, too
 _DLY_WIDTH = 21 + 31 * 8
 
 
-def _opening(head: bytes) -> str:
-    return head.decode("utf-8-sig", "replace").lstrip()
-
-
-def is_dly(head: bytes) -> bool:
-    return bool(_DLY.match(_opening(head)))
-
-
-def is_csv(head: bytes) -> bool:
-    return bool(_CSV.match(_opening(head)))
-
-
-def is_station_list(head: bytes) -> bool:
-    return bool(_STATION_LINE.match(_opening(head)))
-
-
-def drop_copied_totals(series: Series, totals: NDArray[np.float64]) -> Series:
-    """Blank a day's amount that repeats a multi-day total ending a gap in the record."""
-    days = series.stamps.astype("datetime64[D]")
-    after_gap = ~np.isin(days - 1, days[~np.isnan(series.amounts)])
-    copied = after_gap & (totals > 0) & np.isclose(series.amounts, totals, rtol=0.02)
-    return series._replace(amounts=np.where(copied, np.nan, series.amounts))
+def layout_of(head: bytes) -> str:
+    """Which of the two a file is, "dly" or "csv"; empty for neither."""
+    opening = head.decode("utf-8-sig", "replace").lstrip()
+    return "dly" if _DLY.match(opening) else "csv" if _CSV.match(opening) else ""
 
 
 def read_dly(path: Source, options: GaugeOptions) -> Readings:
@@ -62,10 +37,8 @@ def read_dly(path: Source, options: GaugeOptions) -> Readings:
             continue
         for day, at in enumerate(range(21, _DLY_WIDTH, 8), start=1):
             if (value := line[at : at + 5].strip()) != "-9999":
-                flags = line[at + 5 : at + 6].strip(), line[at + 6 : at + 7].strip()
-                rows.append(
-                    (number, line[:11], f"{line[11:17]}{day:02}", line[17:21], value, *flags)
-                )
+                date, flags = f"{line[11:17]}{day:02}", line[at + 5 : at + 7].ljust(2)
+                rows.append((number, line[:11], date, line[17:21], value, *flags))
     records = pd.DataFrame(rows, columns=["line", *_COLUMNS]).set_index("line")
     return _from_records(path, "GHCN-Daily .dly", records, options)
 
@@ -115,28 +88,10 @@ def _from_records(
     amounts = np.where(usable & ~(presumed & (options.presumed_zero != "dry")), given, np.nan)
     ids, days = records["station"].to_numpy(object), dates.to_numpy("datetime64[D]")
     daily = (records["element"] == "PRCP").to_numpy()
-    marks = presumed * np.int8(Mark.PRESUMED_DRY)
-    totals = {
-        series.station: pd.Series(series.amounts, series.stamps).groupby(level=0).max()
-        for series in split_by_station(ids[~daily], days[~daily], amounts[~daily])
-    }
-    series = [
-        drop_copied_totals(one, totals[one.station].reindex(one.stamps).to_numpy())
-        if one.station in totals
-        else one
-        for one in split_by_station(ids[daily], days[daily], amounts[daily], marks[daily])
-    ]
-    return Readings(str(path), kind, "0.1mm", series)
-
-
-def read_station_list(path: Source) -> pd.DataFrame:
-    rows = []
-    for number, line in enumerate(read_text(path, "latin-1").split("\n"), start=1):
-        if line.strip():
-            try:
-                lat, lon, elevation = map(float, (line[12:20], line[21:30], line[31:37]))
-            except ValueError:
-                raise _damaged(path, number) from None
-            rows.append((line[:11], lon, lat, elevation, line[41:71].strip()))
-    columns = ["station", "lon", "lat", "elevation", "name"]
-    return pd.DataFrame(rows, columns=columns).set_index("station")
+    if not daily.all():
+        keys = totals.keys_of(ids, days)
+        held = pd.Series(amounts[~daily], keys[~daily]).groupby(level=0).max().reindex(keys)
+        amounts[~daily] = np.nan
+        totals.drop_copied(keys, amounts, held.to_numpy())
+    columns = (x[daily] for x in (ids, days, amounts, np.zeros_like(daily), presumed))
+    return Readings(str(path), kind, "0.1mm", split_by_station(*columns))

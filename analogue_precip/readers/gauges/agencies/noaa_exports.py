@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.findings import flag
-from analogue_precip.readers.gauges.agencies import ghcn
-from analogue_precip.readers.gauges.agencies.catalogue import NOAA_EXPORT, position
-from analogue_precip.readers.gauges.readings import Readings, split_by_station
+from analogue_precip.readers.gauges.agencies.catalogue import GHCN_ID, NOAA_EXPORT, position
+from analogue_precip.readers.gauges.readings import Readings
 from analogue_precip.readers.gauges.rows import Rows
 from analogue_precip.readers.tables.table import Table
 
@@ -20,7 +19,7 @@ def rain_of_export(table: Table) -> int | None:
     if (station := position(table.headings, "STATION")) is None:
         return None
     known = {"NAME", "STATION_NAME", "PRCP_ATTRIBUTES"} & set(table.headings)
-    known_id = re.fullmatch(f"(GHCND:)?{ghcn.STATION_ID}", table.row(0)[station])
+    known_id = re.fullmatch(f"(GHCND:)?{GHCN_ID}", table.row(0)[station])
     headings = [heading.upper() for heading in table.headings]
     return headings.index("PRCP") if (known or known_id) and "PRCP" in headings else None
 
@@ -30,9 +29,6 @@ def read_noaa_export(rows: Rows, rain: int) -> Readings:
     ids = np.array([name.removeprefix("GHCND:") for name in rows.ids], dtype=object)
     rows = replace(rows, ids=ids, agency=NOAA_EXPORT)
     series = rows.series(rain, amounts := rows.amounts(rain)[:, 0])
-    if (several_days := position(table.headings, "MDPR")) is not None:
-        totals = split_by_station(ids, rows.stamps, rows.amounts(several_days)[:, 0])
-        series = list(map(ghcn.drop_copied_totals, series, (total.amounts for total in totals)))
     evident = evident_units(amounts)
     if evident and options.units not in (None, evident):
         flag(

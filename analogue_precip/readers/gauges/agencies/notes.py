@@ -36,7 +36,7 @@ def read_fixed_width_list(path: Source) -> pd.DataFrame | None:
         line = line.strip().strip('",;')  # as a spreadsheet leaves it
         if match := re.match(layout.row, line):
             rows.append(match.groupdict())
-        elif re.match(r"\d+ ", line) and not re.fullmatch(r"\d+ stations?", line):
+        elif re.match(layout.start, line):
             raise InputError(
                 f"{path}, line {number}: is no whole row of a station list of "
                 f"{layout.agency.name}. Download it again."

@@ -79,11 +79,13 @@ def test_an_agency_s_own_column_can_be_dropped_by(write):
     assert_rain(read_gauges(write(text), drop_where={"QN_6": 6}), RAIN.mask(FIFTH))
 
 
-def test_brazil_s_status_and_checked_rows(write):
+@pytest.mark.parametrize("lacking", [[], ["Chuva01Status"], ["Chuva31Status"]])
+def test_brazil_s_status_and_checked_rows(write, lacking):
     def level(number, rain, status):
         table = pd.DataFrame({"x": rain, "status": status, "day": DAYS.day})
         table = table.assign(Data=DAYS.strftime("01/%m/%Y")).pivot(index="Data", columns="day")
         table.columns = [f"Chuva{day:02}{'Status' * (kind == 'status')}" for kind, day in table]
+        table = table.drop(columns=lacking)
         return table.assign(EstacaoCodigo="0123", NivelConsistencia=number, TotalStatus=3)
 
     checked = level(2, RAIN, np.where(FIFTH, 2 + DAYS.month, 1))
@@ -91,6 +93,13 @@ def test_brazil_s_status_and_checked_rows(write):
     rain = read_gauges(write("Status: 0 = Branco, 1 = Real\n\n" + text))
     assert_rain(rain, RAIN.mask(FIFTH))
     assert rain.station.item() == "0123"
+
+
+def test_flags_that_fit_no_day_are_named(write):
+    days = ",".join(f"d{day}" for day in range(1, 32))
+    text = f"year,month,{days},flag,flag\n2001,1,{','.join(map(str, RAIN[:31]))},A,B\n"
+    with pytest.warns(AnalogueWarning, match='not every column like "flag" was heeded'):
+        assert_rain(read_gauges(write(text)), RAIN[:31])
 
 
 @pytest.mark.parametrize("code", [-1, 8888])
