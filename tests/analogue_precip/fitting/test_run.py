@@ -87,11 +87,8 @@ def test_fits_with_other_seeds_have_other_draws_and_merge(refit, small_fit, smal
     assert (other.posterior.occurrence_range_km != small_fit.posterior.occurrence_range_km).all()
     other.save(tmp_path / "other.nc")
     small_fit.save(tmp_path / "first.nc")
-    files = [tmp_path / name for name in ("first.nc", "other.nc")]
-    command = CliRunner().invoke(
-        app, ["merge", *map(str, files), "-o", str(tmp_path / "merged.nc")]
-    )
-    assert "R-hat" in command.output
+    first, second, both = (str(tmp_path / f"{name}.nc") for name in ("first", "other", "merged"))
+    assert "R-hat" in CliRunner().invoke(app, ["merge", first, second, "-o", both]).output
     merged = ap.load_fit(tmp_path / "merged.nc")
     assert merged.sampler.chains == merged.states.sizes["chain"] == 4
     np.testing.assert_array_equal(
