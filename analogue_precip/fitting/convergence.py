@@ -11,6 +11,7 @@ import xarray as xr
 from analogue_precip.study.model import SamplerSettings
 
 BOOTSTRAP = "intensity_tail_shape"  # independent draws that no chain made
+DERIVED = "derived from the sampled sites"
 
 _DIVERGENT_LIMIT = 0.005
 _SETTLED_R_HAT, _SETTLED_ESS = 1.2, 10  # the two short chains of a sound fit meet these
@@ -28,13 +29,14 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
 
     Bootstrap draws have no chains to diagnose, and so NaN.
     """
-    names, columns = [], []
+    names, columns, derived = [], [], []
     for name, values in posterior.items():
         values = values.transpose("chain", "draw", ...)
         labels = [values[dim].to_numpy() for dim in values.dims[2:]]
         for place in np.ndindex(values.shape[2:]):
             within = ", ".join(str(axis[i]) for axis, i in zip(labels, place, strict=True))
             names.append(f"{name}[{within}]" if place else str(name))
+            derived.append(values.attrs.get("source") == DERIVED)
         columns.append(values.to_numpy().reshape(*values.shape[:2], -1))
     draws = np.concatenate(columns, -1)
     if len(draws) == 1:  # a lone chain's halves stand in for two
@@ -48,6 +50,8 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
         "ess_tail": arviz.ess(flat, method="tail", prob=(0.05, 0.95))["value"].to_numpy(),
     }
     table = pd.DataFrame(statistics, pd.Index(names, name="parameter"))
+    # A sampled site that never moves is stuck, but a derived one may well be constant.
+    table.loc[derived & (np.ptp(draws, axis=(0, 1)) == 0), "r_hat"] = 1.0
     table.loc[table.index == BOOTSTRAP, "r_hat":] = np.nan  # type: ignore[misc]
     return table
 

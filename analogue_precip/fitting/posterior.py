@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from analogue_precip.fitting.convergence import BOOTSTRAP
+from analogue_precip.fitting.convergence import BOOTSTRAP, DERIVED
 from analogue_precip.fitting.designs import PARTS
 from analogue_precip.fitting.formats import with_classes
 from analogue_precip.fitting.training import Training
@@ -99,9 +99,11 @@ class Labeller:
     def _whole(self, arrays: dict[str, Arrays]) -> xr.Dataset:
         """With what the sampler does not hold: the model's other quantities, the indices' effects
         by name, and the margins' tail."""
-        draws = self._labelled(
-            {x: own | derive(self.parts[x], self._pairs, own) for x, own in arrays.items()}
-        )
+        derived = {x: derive(self.parts[x], self._pairs, own) for x, own in arrays.items()}
+        draws = self._labelled({part: arrays[part] | derived[part] for part in PARTS})
+        for part in PARTS:
+            for name in derived[part]:
+                draws[f"{part}_{name}"].attrs["source"] = DERIVED
         for part in PARTS:
             dim = f"{part}_day_covariate"
             if dim in draws.dims and (

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from analogue_precip.fitting.convergence import import_arviz, sampled
+from analogue_precip.fitting.convergence import BOOTSTRAP, import_arviz
 from analogue_precip.plots.common import AxesGrid, axes_grid, choose, colour
 
 if TYPE_CHECKING:
@@ -42,7 +42,8 @@ def _panels(
 ) -> AxesGrid:
     arviz, summary = import_arviz(), fit.summary()
     scalars = dict(zip(summary.index, _scalars(fit.posterior), strict=True))
-    slowest = sampled(summary)["ess_bulk"].sort_values(na_position="first")
+    sizes = summary.ess_bulk.mask(summary.index == BOOTSTRAP, np.inf)  # which has no chains
+    slowest = sizes.sort_values(na_position="first")
     names = parameters or list(slowest.index[:SLOWEST])
     columns = 2 if len(names) % 2 == 0 else 1
     grid = axes_grid(axes, len(names) // columns, columns, (4.6, 2))

@@ -62,5 +62,7 @@ def test_no_single_precision_product_may_be_rounded_further(small_fit, name):
 
     drawing = jax.make_jaxpr(forecast)(np.ones((len(training.days), len(layout.heights)), bool))
     for program in sampler, drawing:
-        products = re.findall(r":f32\S* = dot_general\[(.*?)\]", str(program), re.DOTALL)
+        products = re.findall(
+            r":f32\S* = dot_general\[(.*?)preferred_element_type", str(program), re.DOTALL
+        )
         assert products and all("HIGHEST" in product for product in products)

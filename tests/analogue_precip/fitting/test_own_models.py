@@ -20,6 +20,7 @@ BRIEF = ap.SamplerSettings(quick=True, chains=1, samples=30)
 def drying_east(design, readings=None):
     slope = numpyro.sample("slope", dist.Normal(0, 1))
     numpyro.deterministic("per_decade", 10 * slope)
+    numpyro.deterministic("constant", jnp.ones(()))
     occurrence(design, readings, shift=slope * (design.year[:, None] - 2003) * (design.lon + 30))
 
 
@@ -53,6 +54,7 @@ def test_a_term_is_learned_and_reaches_new_days_and_places(small_study, small_fi
     slope = fit.posterior.occurrence_slope
     assert slope.mean() < -4 * slope.std()
     np.testing.assert_allclose(fit.posterior.occurrence_per_decade, 10 * slope)
+    assert np.isfinite(fit.convergence().max_r_hat)
 
     sites, span = points([-30.6, -29.4], [44.7, 44.7]), ("2015-10-01", "2015-11-30")
     drawn = ap.predict(fit, *span, sites=sites, draws=10)
