@@ -18,7 +18,11 @@ def test_is_stored_without_outputs(path):
 
 
 # The fourth needs a fit of whole years, and is run with the rivers' tests.
-@pytest.mark.parametrize("path", NOTEBOOKS[:3], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [NOTEBOOKS[0], pytest.param(NOTEBOOKS[1], marks=pytest.mark.slow), NOTEBOOKS[2]],
+    ids=lambda path: path.stem,
+)
 def test_runs_and_draws_its_figures(path, small_fit, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     if path != NOTEBOOKS[0]:  # the later ones reuse the first one's fit

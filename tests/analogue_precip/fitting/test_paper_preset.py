@@ -10,6 +10,7 @@ from analogue_precip.fitting.run import fit_study
 pytestmark = pytest.mark.filterwarnings("ignore::analogue_precip.AnalogueWarning")
 
 
+@pytest.mark.slow
 def test_the_papers_model_is_fitted_stored_and_drawn_from(small_study, tmp_path):
     study = small_study.overridden(model={"preset": "paper"})
     fit_study(study, tmp_path / "fit.nc", progress=False)
