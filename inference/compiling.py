@@ -24,10 +24,9 @@ _CPU_OPTIONS = {
     # The chains have the cores already, and handing half a small loop to another thread is dear.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_copy_insertion_use_region_analysis": True,  # or a sweep copies its field at each gauge
-    "xla_backend_optimization_level": 1,  # compiles a quarter sooner, and runs as fast
 }
-# The older emitters take half as long, and their code runs about a fifth slower.
-_HASTY_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+# With these a program compiles in well under half the time, and runs about a fifth slower.
+_HASTY_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
 @cache
