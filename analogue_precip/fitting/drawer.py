@@ -53,8 +53,12 @@ class Drawer:
             term = term_of(margins, name, index)
             pattern = effect_at_sites(key_at(seed, draw, 4, number), self.layout, term)
             terms.append(np.exp(term["level"] + pattern))
-        if forecast:
-            curve = np.interp(margins.link.data, SCORES, curve)
+        scores = margins.link.data
+        if not forecast:  # past any reading's score, the process's own tail must be mapped too
+            rarest = self.training.rarest_score
+            beyond = rarest + scores - np.interp(rarest, SCORES, scores)
+            scores = np.where(rarest < SCORES, np.minimum(beyond, SCORES), SCORES)
+        curve = np.interp(scores, SCORES, curve)
         return Margins._make((curve, *terms, self.training.rounding))
 
     def forecast(

@@ -212,12 +212,16 @@ class Training:
         terms: Any = (at_gauges(term_of(self.margins, term, 0)) for term in SITE_TERMS)
         return Margins._make((self.margins.curve.data[0], *terms, self.rounding))
 
+    @property
+    def rarest_score(self) -> float:
+        """No normal score is rarer than one in the whole record could show."""
+        return np.inf if self.margins is None else np.sqrt(2 * np.log(self.gauges.size))
+
     @cached_property
     def observations(self) -> Observations:
         mm = self.gauges.to_numpy()
         wet = mm > self.model.wet_mm
-        # No normal score is rarer than one in the whole record could show.
-        rarest = np.inf if self.margins is None else np.sqrt(2 * np.log(mm.size))
+        rarest = self.rarest_score
         amounts = self.rounding.readings(
             lambda x: np.clip(self.scale.forward(x), -rarest, rarest), mm, wet
         )

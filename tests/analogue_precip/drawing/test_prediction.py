@@ -133,3 +133,10 @@ def test_some_days_are_kriged_as_they_are_among_all(small_fit):
     first, second = (np.sqrt(x.sel(time=days)) for x in (some, every))
     error = np.sqrt((first.var("draw") + second.var("draw")) / 200)
     assert (abs(first.mean("draw") - second.mean("draw")) <= 4 * error).all()
+
+
+def test_a_day_of_wild_variance_is_kriged_through_the_quantile_map(small_fit):
+    tree = small_fit.tree.copy(deep=True)
+    tree["states"]["intensity_day_variance"].values[:] = 400
+    tree["margins"]["link"].values = np.arcsinh(tree["margins"].score.values)  # as it would learn
+    assert ap.interpolate(ap.Fit(tree), draws=2).max() < 10 * small_fit.gauges.max()
