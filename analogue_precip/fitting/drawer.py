@@ -55,7 +55,7 @@ class Drawer:
             terms.append(np.exp(term["level"] + pattern))
         scores = margins.link.data
         if not forecast:  # past any reading's score, the process's own tail must be mapped too
-            rarest = self.training.rarest_score
+            rarest = self.training.rarest_score if self.training.began_in > 3 else SCORES[-1]
             beyond = rarest + scores - np.interp(rarest, SCORES, scores)
             scores = np.where(rarest < SCORES, np.minimum(beyond, SCORES), SCORES)
         curve = np.interp(scores, SCORES, curve)
