@@ -242,11 +242,12 @@ def evaluate(
         int | None, Option(metavar="N", min=2, help="Also refit on N blocks of years.")
     ] = None,
 ) -> None:
-    """Score fits beside the usual methods, and check their floods on the record."""
+    """Score fits beside the usual methods, and check their floods and seasons on the record."""
     from analogue_precip.evaluation.run import evaluate_study
     from analogue_precip.fits import warn_unless_of_study
     from analogue_precip.fitting.fitted import load_fit
     from analogue_precip.pipeline import note_reanalysis
+    from analogue_precip.reporting.marking import mark_files
     from analogue_precip.study.file import read_study
 
     chosen, paths = read_study(study), _by_name(fits)
@@ -255,6 +256,7 @@ def evaluate(
         if warn_unless_of_study(chosen, fitted, paths[name], any_model=len(named) > 1):
             note_reanalysis(chosen, fitted, output)
     print(evaluate_study(chosen, named, output, draws=draws, cross_validate=cross_validate).text())
+    mark_files(output)
 
 
 @app.command()
@@ -271,12 +273,14 @@ def project(
         from analogue_precip.fitting.fitted import load_fit
         from analogue_precip.pipeline import note_reanalysis
         from analogue_precip.projection.run import project_study
+        from analogue_precip.reporting.marking import mark_files
         from analogue_precip.study.file import read_study
 
         chosen, fitted = read_study(study), load_fit(fit)
         if warn_unless_of_study(chosen, fitted, fit):
             note_reanalysis(chosen, fitted, output)
         project_study(chosen, fitted, output, draws=draws, scheduler=scheduler)
+        mark_files(output)
         print(f"Wrote {output}")
 
 
@@ -292,12 +296,14 @@ def flow(
     with _interruptible("Run the same command again to continue from the finished pieces."):
         from analogue_precip.fits import warn_unless_of_study
         from analogue_precip.fitting.fitted import load_fit
+        from analogue_precip.reporting.marking import mark_files
         from analogue_precip.rivers import run as rivers
         from analogue_precip.study.file import read_study
 
         chosen, fitted = read_study(study), load_fit(fit)
         warn_unless_of_study(chosen, fitted, fit)
         rivers.flow(chosen, fitted, output, draws=draws, scheduler=scheduler)
+        mark_files(output)
         print(f"Wrote {output}")
 
 

@@ -1,17 +1,21 @@
 """From a study file to a report, redoing only the steps whose inputs have changed."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from analogue_precip.errors import InputError
+from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.evaluation.result import CHECKS
 from analogue_precip.evaluation.run import NothingToEvaluate, evaluate_study
 from analogue_precip.fits import find_fit, make_fit
 from analogue_precip.fitting.fitted import Fit, load_fit
 from analogue_precip.projection.climate.naming import describe_fields
 from analogue_precip.projection.run import check_inputs, project_study
+from analogue_precip.reporting.marking import mark_files, misses_by_fit
 from analogue_precip.reporting.page import write_report
+from analogue_precip.reporting.wording import listed
 from analogue_precip.rivers import run as rivers
 from analogue_precip.storage.digest import fit_id
 from analogue_precip.storage.ledger import OUTPUTS, Ledger, claimed_folder, fingerprint, record
@@ -39,7 +43,7 @@ def run(
         # Every input is fingerprinted first, so that a missing file is found before the long fit.
         data, release = fingerprint(study.gauges, study.atmosphere), version("analogue-precip")
         inputs = {
-            "evaluate": fingerprint(release, data, study.period, study.evaluation),
+            "evaluate": fingerprint(release, data, study.period, study.evaluation, CHECKS),
             "project": fingerprint(release, data, study.period, study.projection),
             "flow": fingerprint(release, data, study.period, study.projection, study.rivers),
         }
@@ -85,7 +89,19 @@ def run(
                     say(
                         "evaluate: skipped, as the study has no test period, holdout or long record"
                     )
-        return write_report(out, progress=progress)
+        mark_files(out)
+        report = write_report(out, progress=progress)
+        # Said last, and of a reused evaluation too, so that it cannot scroll away.
+        if misses := misses_by_fit(out).get(fit_id(fit.posterior)):
+            warnings.warn(
+                f"The fit misses the gauges' record: {listed(misses)}. Read the report's verdict "
+                "before you design from it.",
+                AnalogueWarning,
+                stacklevel=2,
+            )
+        elif misses is not None:
+            say("The fit matches the gauges' record in its floods and its seasons.")
+        return report
 
 
 def demo(out: str | Path = "demo", *, river: bool = False, progress: bool = True) -> Path:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from analogue_precip.errors import InputError
+from analogue_precip.evaluation.misses import means_missed, missed_topics
 from analogue_precip.storage.files import write_csv, write_netcdf
 from analogue_precip.storage.publishing import publishing
 
@@ -27,8 +28,16 @@ TABLES = {
     "madogram": "madogram",
     "chi": "chi",
 }
-FLOOD_TABLES = {"floods": "maxima", "flood_levels": "levels", "station_floods": "station_maxima"}
-_FLOOD_GROUP = "floods"
+# The checks' CSV files: the group, its variable, and what stands beside it.
+CHECK_TABLES = {
+    "floods": ("floods", "maxima", ["ratio", "rank", "missed"]),
+    "flood_levels": ("floods", "levels", ["return_period"]),
+    "station_floods": ("floods", "station_maxima", []),
+    "seasons": ("seasons", "figures", ["statistic", "period", "ratio", "rank", "judged", "missed"]),
+    "station_means": ("seasons", "station_means", []),
+}
+# The groups that are not samples, each with a variable to know it by.
+CHECKS = {"floods": "maxima", "seasons": "figures"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,11 +45,31 @@ class Evaluation:
     """Scores and checks of every method.
 
     `tree` has one group for each sample of unseen readings. `floods` holds the fits' season maxima
-    against the whole record's, if that is long enough.
+    against the whole record's, if that is long enough, and `seasons` their annual cycle, spread
+    between years, spells and means.
     """
 
     tree: xr.DataTree
     floods: xr.Dataset | None = None
+    seasons: xr.Dataset | None = None
+
+    @property
+    def checks(self) -> dict[str, xr.Dataset]:
+        """Those that were made, by the name of their group in the file."""
+        return {name: check for name in CHECKS if (check := getattr(self, name)) is not None}
+
+    @property
+    def misses(self) -> dict[str, list[str]]:
+        """What each fit gets wrong about the record; no fit is listed if that was too short."""
+        if self.floods is None:
+            return {}
+        return {
+            name: missed_topics(
+                self.floods.sel(model=name),
+                None if self.seasons is None else self.seasons.sel(model=name),
+            )
+            for name in self.floods.model.values.tolist()
+        }
 
     @property
     def quick_fits(self) -> list[str]:
@@ -54,10 +83,11 @@ class Evaluation:
 
     def table(self, name: str = "scores") -> pd.DataFrame:
         """The table that `save` writes as `evaluation_NAME.csv`, with one row a value."""
-        if name in FLOOD_TABLES:
-            return _flood_table(self.floods, FLOOD_TABLES[name])
+        if name in CHECK_TABLES:
+            check, variable, beside = CHECK_TABLES[name]
+            return _check_table(self.checks.get(check), variable, beside)
         if name not in TABLES:
-            known = ", ".join(TABLES | FLOOD_TABLES)
+            known = ", ".join([*TABLES, *CHECK_TABLES])
             raise InputError(f'There is no table "{name}". Choose one of {known}.')
         parts = [
             _long_table(group, TABLES[name], sample)
@@ -74,6 +104,15 @@ class Evaluation:
         ]
         if self.floods is not None:
             parts.append(_describe_floods(self.floods))
+        if self.seasons is not None:
+            parts.append(_describe_seasons(self.seasons))
+        if verdicts := [
+            f"{name} misses the gauges' record: {', '.join(topics)}."
+            if topics
+            else f"{name} matches the gauges' record, as far as it can tell."
+            for name, topics in self.misses.items()
+        ]:
+            parts.append("\n".join(verdicts))
         if self.quick_fits:
             parts.append(f"Quick fits, whose figures are approximate: {', '.join(self.quick_fits)}")
         return "\n\n\n".join(parts)
@@ -82,13 +121,13 @@ class Evaluation:
         """Write `evaluation.nc`, and as CSV every table that has rows, in place of earlier ones."""
         ids = self.fit_ids
         with publishing(Path(folder), "evaluate", ids.values()) as staging:
-            for name in TABLES | FLOOD_TABLES:
+            for name in [*TABLES, *CHECK_TABLES]:
                 if not (table := self.table(name)).empty:
                     named = table.assign(fit_id=" ".join(ids.values()))
                     write_csv(named, staging / f"evaluation_{name}.csv")
             stored = self.tree.copy()
-            if self.floods is not None:
-                stored[_FLOOD_GROUP] = xr.DataTree(self.floods)
+            for name, check in self.checks.items():
+                stored[name] = xr.DataTree(check)
             write_netcdf(stored, staging / FILE_NAME)
 
     def __repr__(self) -> str:
@@ -110,13 +149,11 @@ def load_evaluation(path: str | Path) -> Evaluation:
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as NetCDF. {cure}") from error
     if not tree.children or any(
-        ("maxima" if name == _FLOOD_GROUP else "scores") not in group
-        for name, group in tree.children.items()
+        CHECKS.get(name, "scores") not in group for name, group in tree.children.items()
     ):
         raise InputError(f"{path}: holds no evaluation. {cure}")
-    if _FLOOD_GROUP not in tree.children:
-        return Evaluation(tree)
-    return Evaluation(tree.drop_nodes(_FLOOD_GROUP), tree[_FLOOD_GROUP].to_dataset())
+    checks = {name: tree[name].to_dataset() for name in CHECKS if name in tree.children}
+    return Evaluation(tree.drop_nodes(list(checks)), **checks)
 
 
 def _long_table(group: xr.Dataset, variable: str, sample: str) -> pd.DataFrame:
@@ -131,37 +168,56 @@ def _long_table(group: xr.Dataset, variable: str, sample: str) -> pd.DataFrame:
     return table
 
 
-def _flood_table(floods: xr.Dataset | None, variable: str) -> pd.DataFrame:
-    if floods is None:
+def _check_table(check: xr.Dataset | None, variable: str, beside: list[str]) -> pd.DataFrame:
+    if check is None:
         return pd.DataFrame(columns=["sample"])
-    table = _long_table(floods, variable, "whole_record")
-    beside = {"maxima": ["ratio", "rank", "missed"], "levels": ["return_period"]}
-    for name in beside.get(variable, []):
-        table = table.merge(floods[name].to_series().reset_index())
+    table = _long_table(check, variable, "whole_record")
+    for name in beside:
+        table = table.merge(check[name].to_series().reset_index())
     return table.dropna(subset="observed").reset_index(drop=True)
 
 
 def _describe_floods(floods: xr.Dataset) -> str:
-    about = floods.attrs
     table = floods["observed_maxima"].to_series().map("{:.1f}".format).to_frame("observed mm")
-    outside = []
-    for name in floods.model.to_numpy():
-        rows = floods[["ratio", "rank", "missed"]].sel(model=name).to_dataframe(table.index.names)
+    outside = (f"{name} {share:.0%}" for name, share in floods["outside"].to_series().items())
+    return (
+        f"{_against_record('Season maxima', floods, table)}\n\n"
+        f"Gauges outside the middle 90% of their draws: {', '.join(outside)}"
+    )
+
+
+def _describe_seasons(seasons: xr.Dataset) -> str:
+    judged = seasons.isel(figure=seasons.judged.values)
+    table = judged["observed_figures"].to_series().map("{:.2f}".format).to_frame("observed")
+    errors = (
+        f"{name} {float(own['means_error']):.1%}{'*' * means_missed(own)}"
+        for name in seasons.model.values
+        if (own := seasons.sel(model=name))["means_error"].notnull()
+    )
+    return (
+        f"{_against_record('Seasons and years', judged, table)}\n\n"
+        f"Error of the gauges' means (root mean square): {', '.join(errors) or '-'}"
+    )
+
+
+def _against_record(title: str, check: xr.Dataset, observed: pd.DataFrame) -> str:
+    """The observed values under a heading, with a column for each fit."""
+    about, table = check.attrs, observed.copy()
+    for name in check.model.to_numpy():
+        rows = check[["ratio", "rank", "missed"]].sel(model=name).to_dataframe(table.index.names)
         cells = [
             "-" if np.isnan(ratio) else f"{ratio:.2f} ({rank:.2f}){'*' if missed else ' '}"
             for ratio, rank, missed in zip(rows.ratio, rows["rank"], rows.missed, strict=True)
         ]
         table.insert(table.shape[1], name, cells, allow_duplicates=True)
-        outside.append(f"{name} {floods['outside'].sel(model=name).item():.0%}")
     heading = (
-        f"Season maxima over the whole record: {about['gauges']} gauges, {about['seasons']} "
+        f"{title} over the whole record: {about['gauges']} gauges, {about['seasons']} "
         f"seasons from {about['first_day']} to {about['last_day']}"
     )
     return (
         f"{heading}\n{'=' * len(heading)}\n\n"
         "Drawn over observed (share of draws below the observed); * is beyond tolerance and chance"
-        f"\n{table.to_string()}\n\n"
-        f"Gauges outside the middle 90% of their draws: {', '.join(outside)}"
+        f"\n{table.to_string() if len(table) else 'The record holds no rain.'}"
     )
 
 

@@ -1,4 +1,4 @@
-"""Score fits on readings that they have not seen, and check their floods on the whole record."""
+"""Score fits on readings that they have not seen, and check them against the whole record."""
 
 import json
 import warnings
@@ -14,9 +14,9 @@ from tqdm.auto import tqdm
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation import baselines, given
 from analogue_precip.evaluation.cross_validation import cross_validated
-from analogue_precip.evaluation.floods.check import check_floods
 from analogue_precip.evaluation.gridded import GriddedRivals, Grids, read_precipitation
 from analogue_precip.evaluation.judging import judge
+from analogue_precip.evaluation.record import check_record
 from analogue_precip.evaluation.result import FILE_NAME, Evaluation
 from analogue_precip.evaluation.samples import Fits, Sample, in_sample, out_of_sample
 from analogue_precip.fitting.fitted import Fit
@@ -53,8 +53,8 @@ def evaluate(
         fits: One fit, or several by name. Beside them may stand another method's draws (draw,
             time, station) in mm/day, which are scored on the unseen readings that they cover.
         gauges: Readings (time, station). Days that no fit was trained on are scored out of
-            sample, and held-out gauges are scored on the training days. The heaviest drawn
-            spells are held against these readings and the fitted ones together.
+            sample, and held-out gauges are scored on the training days. The drawn floods and
+            seasons are held against these readings and the fitted ones together.
         fields: The atmosphere, which only cross-validation needs.
         gridded: Precipitation (time, lat, lon) in mm/day on the real days, by name.
         free_running: The same from climate models, each scored as a distribution.
@@ -86,8 +86,8 @@ def evaluate(
     if not samples:
         scoring = "threshold_quantile resamples block_days"
         warn_idle(settings.model_fields_set, scoring, "evaluation", "no readings are unseen")
-    floods = check_floods(fits, gauges, settings.draws, settings.seed, progress)
-    if not samples and floods is None:
+    checks = check_record(fits, gauges, settings.draws, settings.seed, progress)
+    if not samples and not checks:
         raise NothingToEvaluate(
             "There is nothing to score: the gauges have no readings that the fits have not seen, "
             "and too few seasons to check floods. Set `test` under [period] or `holdout` under "
@@ -97,7 +97,7 @@ def evaluate(
     tree.attrs["fit_ids"] = json.dumps({name: fit_id(fit.posterior) for name, fit in fits.items()})
     if quick := [name for name, fit in fits.items() if fit.sampler.quick]:
         tree.attrs["quick_fits"] = json.dumps(quick)
-    return Evaluation(tree, floods)
+    return Evaluation(tree, **checks)
 
 
 def _scored(

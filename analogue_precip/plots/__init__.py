@@ -9,9 +9,11 @@ from analogue_precip.plots.checks import calibration, chi, coverage, madogram, q
 from analogue_precip.plots.floods import record_levels
 from analogue_precip.plots.maps import change_map, day_maps, depth_map, network_map, percentile_map
 from analogue_precip.plots.rivers import flood_curve, flood_months, hydrograph
+from analogue_precip.plots.seasons import annual_cycle, gauge_means, variability
 
 __all__ = [
     "analogue_fields",
+    "annual_cycle",
     "calibration",
     "change_map",
     "chi",
@@ -20,6 +22,7 @@ __all__ = [
     "depth_map",
     "flood_curve",
     "flood_months",
+    "gauge_means",
     "hydrograph",
     "madogram",
     "model_changes",
@@ -33,4 +36,5 @@ __all__ = [
     "season_maxima",
     "skill",
     "traces",
+    "variability",
 ]

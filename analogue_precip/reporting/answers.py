@@ -9,11 +9,12 @@ import xarray as xr
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.plots.common import method_name
 from analogue_precip.plots.overview import overview
-from analogue_precip.reporting import floods, rivers
+from analogue_precip.reporting import floods, rivers, seasons
 from analogue_precip.reporting.basins import TREATMENTS
 from analogue_precip.reporting.blocks import Answer, Tone
 from analogue_precip.reporting.caveats import assumptions, faults
 from analogue_precip.reporting.design import MOST_BASINS_NAMED, design_figures
+from analogue_precip.reporting.marking import marked
 from analogue_precip.reporting.results import Results
 from analogue_precip.reporting.sources import advice, sources, warming_levels
 from analogue_precip.reporting.wording import (
@@ -32,13 +33,15 @@ QUOTED_YEARS = 100
 def answers(results: Results) -> Iterator[Answer]:
     """What an engineer asks comes first, and the statistician's checks last."""
     if results.flow is not None:
-        yield from rivers.answers(results.flow)
+        design_floods, *others = rivers.answers(results.flow)
+        yield _marked(design_floods, results)
+        yield from others
     if (projection := results.projection) is not None:
-        yield _qualified(design_figures(results), results)
+        yield _marked(_qualified(design_figures(results), results), results)
         if projection.scenario.size > 1:
             yield extremes(projection, results.headline_period)
     elif results.floods is not None:
-        yield heaviest_rain(results.floods)
+        yield heaviest_rain(results.floods, results.seasons)
     yield trust(results)
     if results.fit is not None or projection is not None:
         yield sources(results)
@@ -201,17 +204,26 @@ def _qualified(answer: Answer, results: Results) -> Answer:
     notes += answer.notes
     if results.floods is None:
         return replace(answer, notes=notes)
-    tone = answer.tone if floods.holds(results.floods) else "caution"
-    details = [*answer.details, *floods.findings(results.floods)]
-    return replace(answer, tone=tone, details=details, notes=notes)
+    return replace(answer, details=[*answer.details, *floods.findings(results.floods)], notes=notes)
 
 
-def heaviest_rain(check: xr.Dataset) -> Answer:
+def _marked(answer: Answer, results: Results) -> Answer:
+    return replace(
+        answer,
+        tone="caution" if results.misses else answer.tone,
+        table=answer.table and marked(answer.table, results.misses),
+    )
+
+
+def heaviest_rain(check: xr.Dataset, by_season: xr.Dataset | None) -> Answer:
     """Stands in for the design figures where there are no basins."""
     question, details = "Does it match the heaviest rain on record?", floods.findings(check)
-    if floods.holds(check):
-        return Answer(question, "Yes, as far as the record can tell.", "good", details)
-    return Answer(question, "Not everywhere.", "caution", details)
+    mistimed = [] if by_season is None else seasons.mistimed_maxima(by_season)
+    if not floods.holds(check):
+        return Answer(question, "Not everywhere.", "caution", details + mistimed)
+    if mistimed:
+        return Answer(question, "In size, but not in every season.", "caution", details + mistimed)
+    return Answer(question, "Yes, as far as the record can tell.", "good", details)
 
 
 def _direction(change: xr.DataArray) -> str:
@@ -248,7 +260,14 @@ def _by_basin(changes: xr.DataArray) -> Iterator[str]:
 def trust(results: Results) -> Answer:
     question = "How far can this be trusted?"
     found, taken = list(faults(results)), list(assumptions(results))
-    if results.fit is not None and not _usable(results.fit):
+    unsettled = results.fit is not None and not _usable(results.fit)
+    if results.misses:
+        verdict = "Only as a first look" if unsettled else "Not for design as it stands"
+        verdict += f": it misses the gauges' record ({listed(results.misses)})."
+        return Answer(question, verdict, "bad", found, taken)
+    if results.seasons is not None:
+        taken.insert(0, "Its floods, annual cycle, years and spells match the gauges' record.")
+    if unsettled:
         return Answer(question, "Only as a first look.", "bad", found, taken)
     if found:
         return Answer(question, "With care.", "caution", found, taken)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from analogue_precip.projection.extremes import beyond_record, record_seasons
-from analogue_precip.reporting import floods
+from analogue_precip.reporting import floods, seasons
 from analogue_precip.reporting.results import Results
 from analogue_precip.reporting.wording import counted, listed
 
@@ -21,6 +21,10 @@ _CHECKED_INDICES = {
 
 
 def faults(results: Results) -> Iterator[str]:
+    if results.floods is not None:
+        yield from floods.faults(results.floods)
+    if results.seasons is not None:
+        yield from seasons.faults(results.seasons)
     if results.fit is None:
         yield "The folder holds no fit.nc, so convergence was not checked here."
     elif not (results.fit.sampler.quick or results.fit.convergence().converged):
@@ -33,8 +37,6 @@ def faults(results: Results) -> Iterator[str]:
         yield from _misfits(next(iter(results.samples.values())))
     if results.flow is not None and (results.flow.flood_missed == 1).any():
         yield "The drawn floods miss the record at some stream gauges."
-    if results.floods is not None:
-        yield from floods.faults(results.floods)
     if results.projection is not None and "novel_share" in results.projection:
         yield from _novelty(results.projection)
 
@@ -85,15 +87,16 @@ def far_beyond(results: Results) -> str:
 def assumptions(results: Results) -> Iterator[str]:
     fit, projection = results.fit, results.projection
     if fit is not None:
-        seasons = record_seasons(fit.gauges)
         yield (
-            f"The model learned from {counted(seasons, 'season')} of readings. "
+            f"The model learned from {counted(record_seasons(fit.gauges), 'season')} of readings. "
             "What it says of rarer storms rests on the shape of its tail."
         )
         if caveat := far_beyond(results):
             yield caveat
         if fit.eofs is None:
             yield "With no atmospheric fields, it draws typical weather, not a given day's."
+    if results.floods is not None and results.seasons is None:
+        yield "An earlier release evaluated this fit, and did not check its annual cycle."
     if results.flow is not None:
         longest = results.flow.return_period.to_numpy()
         if caveat := beyond_record(longest, round(results.flow.time.size / 365.25)):

@@ -9,6 +9,7 @@ import xarray as xr
 
 from analogue_precip import plots
 from analogue_precip.drawing.prediction import predict
+from analogue_precip.evaluation.seasons.statistics import CYCLES
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.plots.chains import SLOWEST
 from analogue_precip.plots.checks import SERIES
@@ -18,9 +19,11 @@ from analogue_precip.plots.maps import map_spacing
 from analogue_precip.plots.overview import overview
 from analogue_precip.reporting import basins as basin_tables
 from analogue_precip.reporting import rivers as river_tables
+from analogue_precip.reporting import seasons as season_tables
 from analogue_precip.reporting import tables
 from analogue_precip.reporting.blocks import WIDTH_INCHES, Picture, Table, picture
 from analogue_precip.reporting.caveats import far_beyond
+from analogue_precip.reporting.marking import marked
 from analogue_precip.reporting.results import Results
 from analogue_precip.reporting.sources import warming_levels
 from analogue_precip.reporting.wording import counted
@@ -50,9 +53,10 @@ def basins(results: Results) -> Blocks:
         f" Scenarios are of the window “{whole.window.item()}”." if "window" in whole.coords else ""
     )
     simulated = projection.drop_sel(scenario=warming_levels(projection))
-    yield basin_tables.levels(projection, period)
+    mark = partial(marked, misses=results.misses)
+    yield mark(basin_tables.levels(projection, period))
     if whole["return_level"].notnull().any():
-        yield from basin_tables.all_basin_depths(projection)
+        yield from map(mark, basin_tables.all_basin_depths(projection))
     if changes and "model" in projection.dims and simulated.scenario.size > 1:
         yield _panels(
             "The ensemble and its models",
@@ -75,7 +79,7 @@ def basins(results: Results) -> Blocks:
             [partial(plots.return_levels, whole, name) for name in names],
         )
     if "quarter" in projection.dims:
-        yield basin_tables.quarters(projection, period)
+        yield mark(basin_tables.quarters(projection, period))
     if whole["season_maximum"].notnull().any():
         yield _panels(
             f"Each season's wettest {'day' if days == 1 else counted(days, 'day')}",
@@ -100,7 +104,7 @@ def basins(results: Results) -> Blocks:
             [partial(plots.depth_map, whole, name, return_period=period) for name in drawn],
             row_inches=_map_inches(projection, 3.4),
         )
-        yield from basin_tables.gauge_depths(projection)
+        yield from map(mark, basin_tables.gauge_depths(projection))
         yield basin_tables.areal_reduction(projection)
     if "novel_share" in projection:
         yield _panels(
@@ -135,6 +139,27 @@ def record(results: Results) -> Blocks:
         row_inches=2.9,
     )
     yield tables.floods(floods)
+
+
+def seasons(results: Results) -> Blocks:
+    if (evaluation := results.evaluation) is None or (check := results.seasons) is None:
+        return
+    cycles = [name for name in CYCLES if name in check.statistic]
+    panels: list[Panel] = [partial(plots.annual_cycle, evaluation, statistic=x) for x in cycles]
+    panels += [partial(plots.variability, evaluation), partial(plots.gauge_means, evaluation)]
+    error = float(check["means_error"])
+    yield _panels(
+        "The annual cycle, the years and the spells",
+        f"The gauges from {check.attrs['first_day']} to {check.attrs['last_day']}, against "
+        f"{check.attrs['draws']} drawn records of the same days and gaps. Bars hold 95% of the "
+        "draws, and a ring marks a miss. The spread is the standard deviation between years of "
+        "the network's rain."
+        + f" The gauges' means are {error:.1%} off (root mean square)."
+        * math.isfinite(error),
+        panels,
+        row_inches=2.6,
+    )
+    yield season_tables.table(check)
 
 
 def skill(results: Results) -> Blocks:
@@ -255,7 +280,7 @@ def rivers(results: Results) -> Blocks:
         "answer: a GEV law of the observed peaks alone.",
         [partial(plots.flood_curve, flow, name) for name in shown],
     )
-    yield from river_tables.tables(flow)
+    yield from river_tables.tables(flow, results.misses)
     yield _panels(
         "When the floods come",
         "The month of each water year's largest flow.",
@@ -272,6 +297,7 @@ CHAPTERS = {
     "Rivers": rivers,
     "Rain over the basins": basins,
     "Floods on record": record,
+    "Seasons on record": seasons,
     "Skill": skill,
     "Realism": realism,
     "How the model works": workings,

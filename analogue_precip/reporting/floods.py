@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
+from analogue_precip.evaluation.misses import MOST_OUTSIDE
 from analogue_precip.reporting.wording import counted, listed
 
-MOST_OUTSIDE = 0.25  # of the gauges; chance alone puts a tenth outside
 _PLACES = {
     "gauge": "at single gauges",
     "local": "over neighbourhoods",

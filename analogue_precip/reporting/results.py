@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.evaluation.misses import missed_topics
 from analogue_precip.evaluation.result import Evaluation, load_evaluation
 from analogue_precip.fitting.fitted import Fit, load_fit
 from analogue_precip.storage.digest import fit_id
@@ -39,9 +40,21 @@ class Results:
     @property
     def floods(self) -> xr.Dataset | None:
         """The flood check of the first fit."""
-        if self.evaluation is None or self.evaluation.floods is None:
-            return None
-        return self.evaluation.floods.isel(model=0)
+        return self._check("floods")
+
+    @property
+    def seasons(self) -> xr.Dataset | None:
+        """The season check of the first fit."""
+        return self._check("seasons")
+
+    @property
+    def misses(self) -> list[str] | None:
+        """What the first fit gets wrong about the record; None if it was not checked."""
+        return None if self.floods is None else missed_topics(self.floods, self.seasons)
+
+    def _check(self, name: str) -> xr.Dataset | None:
+        checks = self.evaluation.checks if self.evaluation else {}
+        return checks[name].isel(model=0) if name in checks else None
 
     @property
     def approximate(self) -> bool:
@@ -142,8 +155,8 @@ def _with_first(evaluation: Evaluation, own: str) -> Evaluation:
             return group
         return group.sel(model=sorted(group.model.values, key=lambda other: other != name))
 
-    tree, floods = evaluation.tree.map_over_datasets(reordered), evaluation.floods
-    return Evaluation(tree, None if floods is None else reordered(floods))
+    checks = {group: reordered(check) for group, check in evaluation.checks.items()}
+    return Evaluation(evaluation.tree.map_over_datasets(reordered), **checks)
 
 
 def _load_flow(path: Path) -> xr.Dataset:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from analogue_precip.projection.estimates.ensemble import PREFIX
 from analogue_precip.reporting.blocks import Answer, Cell, Table, Tone
+from analogue_precip.reporting.marking import marked
 from analogue_precip.reporting.wording import (
     ABSENT,
     counted,
@@ -197,9 +198,9 @@ def _periods(flow: xr.Dataset) -> Sequence[str]:
     return [f"{period:,g} years" for period in flow.return_period.values]
 
 
-def tables(flow: xr.Dataset) -> Iterator[Table]:
-    yield levels(flow)
-    yield Table(
+def tables(flow: xr.Dataset, misses: list[str] | None) -> Iterator[Table]:
+    yield marked(levels(flow), misses)
+    volumes = Table(
         "Flood volumes",
         "The flow of so many days on end, in million m³, with 95% intervals.",
         ["Basin", "Days", *_periods(flow)],
@@ -210,6 +211,7 @@ def tables(flow: xr.Dataset) -> Iterator[Table]:
         ],
         folded=True,
     )
+    yield marked(volumes, misses)
     yield _scores(flow)
     if "scenario" in flow.dims:
         yield _change_table(flow, "Change in the floods", list(_futures(flow)), folded=False)

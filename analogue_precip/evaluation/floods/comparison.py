@@ -35,7 +35,7 @@ class FloodComparison:
 
     def observed(self) -> xr.Dataset:
         """The record's own statistics, each named `observed_...`."""
-        own, days = self._statistics(self._record.to_numpy()), self._record.time.to_index()
+        own, days = self.measure(self._record.to_numpy()), self._record.time.to_index()
         return xr.Dataset(
             {f"observed_{name}": (_DIMS[name], values) for name, values in own.items()},
             {
@@ -54,10 +54,9 @@ class FloodComparison:
             },
         )
 
-    def drawn(self, series: Iterable[Rain]) -> xr.Dataset:
+    def drawn(self, measured: Iterable[dict[str, np.ndarray]]) -> xr.Dataset:
         """The draws' median statistics, and where the record stands among them."""
-        own = self._statistics(self._record.to_numpy())
-        rows = [self._statistics(rain) for rain in series]
+        own, rows = self.measure(self._record.to_numpy()), list(measured)
         by_draw = {name: np.stack([row[name] for row in rows]) for name in _DIMS}
         medians = {name: np.median(values, axis=0) for name, values in by_draw.items()}
         ratio = share(medians["maxima"], own["maxima"])
@@ -86,7 +85,8 @@ class FloodComparison:
         order = 1 + np.arange(counts.max())
         return np.where(order <= counts, (counts + 1) / order, np.nan)
 
-    def _statistics(self, rain: Rain) -> dict[str, np.ndarray]:
+    def measure(self, rain: Rain) -> dict[str, np.ndarray]:
+        """All that the comparison needs of one series."""
         maxima = self._find(rain)
         periods = dict(zip(maxima, self._return_periods(), strict=True))
         return {

@@ -5,8 +5,7 @@ import xarray as xr
 
 from analogue_precip.drawing.prediction import predict
 from analogue_precip.errors import AnalogueWarning, InputError
-from analogue_precip.evaluation import cross_validation
-from analogue_precip.evaluation.floods import check
+from analogue_precip.evaluation import cross_validation, record
 from analogue_precip.evaluation.result import load_evaluation
 from analogue_precip.evaluation.run import evaluate, evaluate_study
 from analogue_precip.study.evaluation import EvaluationSettings
@@ -42,7 +41,7 @@ def test_a_study_is_scored_on_unseen_days_and_gauges(small_study, small_fit, tmp
     assert new_days["scores"].loc["first", "brier", "estimate"] == pytest.approx(float(brier))
 
 
-def test_floods_are_checked_with_no_unseen_readings(small_fit, tmp_path):
+def test_floods_and_seasons_are_checked_with_no_unseen_readings(small_fit, tmp_path):
     evaluate(small_fit, small_fit.gauges, settings=FEW, progress=False).save(tmp_path)
     evaluation = load_evaluation(tmp_path / "evaluation.nc")
     assert not evaluation.tree.children
@@ -61,9 +60,15 @@ def test_floods_are_checked_with_no_unseen_readings(small_fit, tmp_path):
     table = pd.read_csv(tmp_path / "evaluation_floods.csv")
     np.testing.assert_allclose(table["ratio"], table["estimate"] / table["observed"], rtol=1e-3)
 
+    means = draws.where(small_fit.gauges.notnull()).mean(["time", "draw"])
+    found = evaluation.seasons["station_means"].sel(model="fit", bound="estimate")
+    np.testing.assert_allclose(found, means.sel(station=found.station), rtol=1e-4)
+    table = pd.read_csv(tmp_path / "evaluation_seasons.csv")
+    assert table.query("statistic == 'mean'").period.tolist() == ["Oct", "Nov"]
+
 
 def test_a_short_record_with_no_unseen_readings_is_refused(small_fit, monkeypatch):
-    monkeypatch.setattr(check, "FEWEST_SEASONS", 5)
+    monkeypatch.setattr(record, "FEWEST_SEASONS", 5)
     with (
         pytest.warns(AnalogueWarning, match="needs 5 whole seasons"),
         pytest.raises(InputError, match="nothing to score"),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -88,6 +90,17 @@ def test_observed_maxima_are_points_on_the_drawn_levels(results, small_study, ax
     assert observed.get_xdata()[0] == len(maxima) + 1
     levels = results.floods["levels"].sel(scale="network", duration=1, bound="estimate")
     np.testing.assert_allclose(drawn.get_ydata(), levels)
+
+
+def test_the_annual_cycle_shows_the_gauges_months_and_rings_a_miss(results, small_study, ax):
+    seasons = results.evaluation.seasons.copy(deep=True)
+    seasons["missed"][:] = seasons.figure == "mean Nov"
+    evaluation = replace(results.evaluation, seasons=seasons)
+    _, observed, rings = plots.annual_cycle(evaluation, ax=ax).lines
+    record = small_study.read_gauges().sel(station=seasons.station)
+    means = record.groupby("time.month").mean().mean("station")
+    np.testing.assert_allclose(observed.get_ydata(), means, rtol=1e-5)
+    assert rings.get_xdata().tolist() == [1]
 
 
 def test_the_years_between_two_runs_shrink(results, ax):

@@ -33,7 +33,7 @@ def chapters(page):
 
 def test_the_page_has_every_chapter_and_needs_no_other_file(finished_run):
     page = (finished_run / "report.html").read_text(encoding="utf-8")
-    assert len(chapters(page)) == 6
+    assert len(chapters(page)) == 7
     assert set(re.findall(r'(?:src|href)="(#|\w*:?)', page)) == {"#", "data:"}
     assert not re.search(r"\bnan\b", re.sub(r'src="[^"]*"', "", page))
 
@@ -73,7 +73,7 @@ def test_runs_too_short_for_extremes_leave_those_figures_out(results):
 def test_an_evaluation_alone_makes_a_report(finished_run, tmp_path):
     shutil.copy(finished_run / "evaluation.nc", tmp_path)
     page = ap.write_report(tmp_path, progress=False).read_text(encoding="utf-8")
-    assert chapters(page) == ["Floods on record", "Skill", "Realism"]
+    assert chapters(page) == ["Floods on record", "Seasons on record", "Skill", "Realism"]
 
 
 def test_a_quick_fit_of_another_model_is_reported_with_its_indices(results):

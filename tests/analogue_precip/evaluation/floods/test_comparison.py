@@ -9,6 +9,11 @@ DAYS = pd.date_range("1990-12-01", "2020-01-31")
 WINTERS = DAYS[DAYS.month.isin([12, 1])]  # 30 of them
 
 
+def compared(record, series):
+    comparison = FloodComparison(record)
+    return comparison.drawn(map(comparison.measure, series))
+
+
 def test_maxima_match_rolling_sums_that_stop_at_gaps_and_between_seasons(as_gauges, showers):
     rain = showers(len(WINTERS), 3)
     rain[np.random.default_rng(1).random(rain.shape) < 0.06] = np.nan
@@ -49,7 +54,7 @@ def test_rare_is_the_top_tenth_and_levels_are_the_ordered_maxima(as_gauges):
 @pytest.mark.parametrize(("factor", "missed"), [(1, False), (0.7, True), (1.4, True)])
 def test_only_a_biased_method_misses(as_gauges, showers, factor, missed):
     record, *others = showers(41, len(WINTERS), 16)
-    found = FloodComparison(as_gauges(record, WINTERS)).drawn(factor * rain for rain in others)
+    found = compared(as_gauges(record, WINTERS), (factor * rain for rain in others))
     np.testing.assert_allclose(found["ratio"], factor, rtol=0.1)
     assert (found["missed"] == missed).all()
     assert (found["outside"] > 0.25) == missed
@@ -59,6 +64,6 @@ def test_only_a_biased_method_misses(as_gauges, showers, factor, missed):
 
 def test_a_record_without_rain_has_no_ratio_and_no_miss(as_gauges, showers):
     dry = np.zeros((len(WINTERS), 2))
-    found = FloodComparison(as_gauges(dry, WINTERS)).drawn(showers(3, *dry.shape))
+    found = compared(as_gauges(dry, WINTERS), showers(3, *dry.shape))
     assert found["ratio"].isnull().all()
     assert not found["missed"].any()

@@ -1,4 +1,4 @@
-"""Draw the gauges' whole record from each fit, and compare the heaviest spells."""
+"""Draw the gauges' whole record from each fit, and compare its floods and its seasons."""
 
 import warnings
 from collections.abc import Iterator
@@ -12,34 +12,45 @@ from analogue_precip.errors import AnalogueWarning
 from analogue_precip.evaluation.floods.comparison import FloodComparison
 from analogue_precip.evaluation.forecast import Rain
 from analogue_precip.evaluation.samples import Fits, shared_training
+from analogue_precip.evaluation.seasons.comparison import SeasonComparison
 from analogue_precip.fitting.fitted import Fit
 
-MOST_DRAWS = 100  # enough to tell a rank of 0.05; each draw is as long as the record
+MOST_DRAWS = 100  # enough to tell a rank of 0.025; each draw is as long as the record
 FEWEST_SEASONS = 3
 
 
-def check_floods(
+def check_record(
     fits: Fits, gauges: xr.DataArray, draws: int, seed: int, progress: bool
-) -> xr.Dataset | None:
-    """The `floods` group of `evaluation.nc`; None, with a warning, if the record is too short."""
+) -> dict[str, xr.Dataset]:
+    """The groups `floods` and `seasons`; neither, with a warning, if the record is too short."""
     record = _whole_record(fits, gauges)
-    comparison = FloodComparison(record) if record.size else None
-    if comparison is None or comparison.seasons.get("gauge", 0) < FEWEST_SEASONS:
+    floods = FloodComparison(record) if record.size else None
+    if floods is None or floods.seasons.get("gauge", 0) < FEWEST_SEASONS:
         warnings.warn(
-            f"The heaviest rain was not checked: that needs {FEWEST_SEASONS} whole seasons at "
-            "gauges that cover half the record. Give a longer or a fuller record.",
+            f"The heaviest rain and the annual cycle were not checked: that needs {FEWEST_SEASONS} "
+            "whole seasons at gauges that cover half the record. Give a longer or a fuller record.",
             AnalogueWarning,
             stacklevel=3,
         )
-        return None
+        return {}
+    fitted = shared_training(fits).reindex_like(record).notnull().transpose(*record.dims)
+    checks: dict[str, FloodComparison | SeasonComparison] = {
+        "floods": floods,
+        "seasons": SeasonComparison(record, fitted.to_numpy()),
+    }
     draws = min(draws, MOST_DRAWS)
-    methods = []
+    methods: dict[str, list[xr.Dataset]] = {group: [] for group in checks}
     for name, fit in fits.items():
         series = _series(fit, record, draws, seed)
-        shown = tqdm(series, "Checking floods", draws, unit="draw", disable=not progress)
-        methods.append(comparison.drawn(shown).expand_dims(model=[name]))
-    observed = comparison.observed()
-    return observed.merge(xr.concat(methods, "model")).assign_attrs(draws=draws)
+        shown = tqdm(series, "Checking the record", draws, unit="draw", disable=not progress)
+        rows = [{group: check.measure(rain) for group, check in checks.items()} for rain in shown]
+        for group, check in checks.items():
+            methods[group].append(check.drawn(row[group] for row in rows).expand_dims(model=[name]))
+    about = floods.observed().attrs | {"draws": draws}
+    return {
+        group: check.observed().merge(xr.concat(methods[group], "model")).assign_attrs(about)
+        for group, check in checks.items()
+    }
 
 
 def _whole_record(fits: Fits, gauges: xr.DataArray) -> xr.DataArray:
