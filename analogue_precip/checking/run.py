@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analogue_precip.checking.leads import Era, by_habit, habit, leads_and_lags, span
 from analogue_precip.checking.runs import describe_runs, list_runs
 from analogue_precip.checking.screening import screen
 from analogue_precip.checking.spoilage import warn_of_spoilt_records
@@ -28,6 +29,8 @@ from analogue_precip.study.inputs import Part
 
 Facts = dict[str, Any]
 
+_MOST_NAMED = 20  # gauges of each kind that lead or lag
+
 
 @dataclass(frozen=True)
 class CheckReport:
@@ -41,6 +44,7 @@ class CheckReport:
     findings: list[Facts]
     runs: list[Facts]
     indices: dict[str, Facts] = field(default_factory=dict)
+    leads_and_lags: dict[str, list[Era]] = field(default_factory=dict)
 
     def to_dict(self) -> Facts:
         return asdict(self)
@@ -57,6 +61,8 @@ class CheckReport:
             rows[part.capitalize()] = _describe_days(facts)
             if facts["days_with_fields"] is not None:
                 rows[part.capitalize()] += f"; {facts['days_with_fields']:,} days have fields"
+        if self.leads_and_lags:
+            rows["Hours"] = _describe_leads(self.leads_and_lags)
         rows["Fields"] = _describe_fields(self.fields) if self.fields else "none"
         if self.indices:
             spans = (f"{name}: {x['first']} to {x['last']}" for name, x in self.indices.items())
@@ -131,6 +137,7 @@ def check(study: Study | str | Path) -> CheckReport:
         findings=list(findings.values()),
         runs=runs,
         indices={} if indices is None else _summarise_indices(indices),
+        leads_and_lags=leads_and_lags(record),
     )
 
 
@@ -192,6 +199,17 @@ def _describe_days(facts: Facts) -> str:
         f"{facts['missing_share']:.1%} missing, {facts['wet_share']:.1%} wet, "
         f"largest {facts['largest_mm']:.1f} mm"
     )
+
+
+def _describe_leads(found: dict[str, list[Era]]) -> str:
+    lines = ["some gauges file a storm earlier (lead) or later (lag) than the network does"]
+    for stations in by_habit(found).values():
+        for name in stations[:_MOST_NAMED]:
+            eras = ", ".join(f"{habit(era)} in {span(era)}" for era in found[name])
+            lines += textwrap.wrap(f"{name} {eras}", 91, subsequent_indent="  ")
+        if len(stations) > _MOST_NAMED:
+            lines.append(f"and {len(stations) - _MOST_NAMED:,} more like these; --json has all")
+    return "\n         ".join(lines)
 
 
 def _describe_fields(fields: Facts) -> str:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Self
 
@@ -15,6 +15,7 @@ from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation.baselines import same_season
 from analogue_precip.evaluation.days import month_numbers
 from analogue_precip.evaluation.forecast import Forecast, labelled
+from analogue_precip.evaluation.shifts import best_shifts, shifted
 from analogue_precip.readers.fields.read import read_fields
 from analogue_precip.readers.sources import Paths
 
@@ -42,10 +43,15 @@ def read_precipitation(
 
 @dataclass(frozen=True)
 class GriddedRivals:
-    """Each source's series (draw, time, station) at the gauges, one draw an ensemble member."""
+    """Each source's series (draw, time, station) at the gauges, one draw an ensemble member.
+
+    `shifts` holds the days added to a paired source's dates at each station, and which readings
+    chose them.
+    """
 
     paired: Grids
     free_running: Grids
+    shifts: Mapping[str, tuple[xr.DataArray, str]] = field(default_factory=dict)
 
     @classmethod
     def at(cls, stations: xr.DataArray, paired: Grids, free_running: Grids) -> Self:
@@ -57,6 +63,28 @@ class GriddedRivals:
             {name: _at_gauges(name, grid, stations) for name, grid in free_running.items()},
         )
 
+    def aligned(self, training: xr.DataArray, scored: xr.DataArray) -> Self:
+        """Choosing on the scored days flatters a rival a little, so they are the second resort."""
+        shifts = {}
+        for name, series in self.paired.items():
+            for basis, readings in (("training", training), ("scored", scored)):
+                if (found := best_shifts(series, readings)) is not None:
+                    shifts[name] = found, basis
+                    break
+        return replace(self, shifts=shifts)
+
+    def noted(self, judged: xr.Dataset) -> xr.Dataset:
+        """A sample's scores, with the shift that each paired source was scored under."""
+        if not self.paired:
+            return judged
+        days = xr.zeros_like(judged["station_indices"].isel(index=0, drop=True))
+        days = days.where(judged.role == "gridded").drop_attrs(deep=False)
+        bases = dict.fromkeys(judged.model.values, "")
+        for name in self.shifts.keys() & bases.keys():
+            shifts, bases[name] = self.shifts[name]
+            days.loc[{"model": name}] = shifts.sel(station=judged.station.values).values
+        return judged.assign(day_shift=days, day_shift_basis=("model", list(bases.values())))
+
     def forecasts(
         self, observed: xr.DataArray, draws: int, rng: np.random.Generator
     ) -> Iterator[Forecast]:
@@ -64,8 +92,10 @@ class GriddedRivals:
         stations, days = observed.station.to_numpy(), observed.sizes["time"]
         paired = []
         for name, series in self.paired.items():
-            shared = series.sel(station=stations, time=series.time.isin(observed.time))
-            shared = shared.dropna("time")
+            series = series.sel(station=stations)
+            if name in self.shifts:
+                series = shifted(series, self.shifts[name][0], observed.time)
+            shared = series.sel(time=series.time.isin(observed.time)).dropna("time")
             if shared.sizes["time"] < days:
                 _warn_of_absent_days(name, shared.sizes["time"], observed)
             if shared.sizes["time"]:

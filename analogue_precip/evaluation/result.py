@@ -12,6 +12,7 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.evaluation.misses import means_missed, missed_topics
+from analogue_precip.evaluation.shifts import describe_shifts
 from analogue_precip.storage.files import write_csv, write_netcdf
 from analogue_precip.storage.publishing import publishing
 
@@ -248,7 +249,7 @@ def _describe(group: xr.Dataset) -> str:
         f"{title}\n{table.rename_axis(index=None, columns=None).to_string(na_rep='-')}"
         for title, table in sections.items()
     )
-    return "\n\n".join([f"{heading}\n{'=' * len(heading)}", *tables])
+    return "\n\n".join([f"{heading}\n{'=' * len(heading)}", *tables, *describe_shifts(group)])
 
 
 def _cells(values: xr.DataArray, pattern: str) -> pd.DataFrame:

@@ -18,7 +18,13 @@ from analogue_precip.evaluation.gridded import GriddedRivals, Grids, read_precip
 from analogue_precip.evaluation.judging import judge
 from analogue_precip.evaluation.record import check_record
 from analogue_precip.evaluation.result import FILE_NAME, Evaluation
-from analogue_precip.evaluation.samples import Fits, Sample, in_sample, out_of_sample
+from analogue_precip.evaluation.samples import (
+    Fits,
+    Sample,
+    in_sample,
+    out_of_sample,
+    shared_training,
+)
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.readers.sources import Paths
 from analogue_precip.storage.digest import fit_id
@@ -56,7 +62,8 @@ def evaluate(
             sample, and held-out gauges are scored on the training days. The drawn floods and
             seasons are held against these readings and the fitted ones together.
         fields: The atmosphere, which only cross-validation needs.
-        gridded: Precipitation (time, lat, lon) in mm/day on the real days, by name.
+        gridded: Precipitation (time, lat, lon) in mm/day on the real days, by name. Each is
+            moved by a day where that matches the gauges better.
         free_running: The same from climate models, each scored as a distribution.
         settings: The threshold, the number of draws and the bootstrap. Files that it names
             are read and join `gridded` and `free_running`.
@@ -75,7 +82,10 @@ def evaluate(
         unseen = [x.observed for x in samples if x.name != "cross_validated"]
         if not sum(given.covers(name, draws, observed) for observed in unseen):
             raise InputError(f'"{name}" has none of the unseen days and gauges that are scored.')
-    groups = _scored(samples, others, gridded, free_running, settings, progress) if samples else {}
+    groups = {}
+    if samples:
+        training = shared_training(fits)
+        groups = _scored(samples, training, others, gridded, free_running, settings, progress)
     if rivals and not samples:
         warnings.warn(
             f"There are no unseen readings to score {', '.join(rivals)} on. Set `test` under "
@@ -102,6 +112,7 @@ def evaluate(
 
 def _scored(
     samples: list[Sample],
+    training: xr.DataArray,
     others: dict[str, xr.DataArray],
     gridded: dict[str, xr.DataArray],
     free_running: dict[str, xr.DataArray],
@@ -112,11 +123,12 @@ def _scored(
     stations = stations.drop_duplicates("station")
     for grids, files in ((gridded, settings.gridded), (free_running, settings.free_running)):
         grids.update({name: read_precipitation(files[name], stations) for name in files})
-    rivals = GriddedRivals.at(stations, gridded, free_running)
+    sources = GriddedRivals.at(stations, gridded, free_running)
 
     groups = {}
     for sample in tqdm(samples, "Scoring", unit="sample", disable=not progress):
         rng = np.random.default_rng(settings.seed)
+        rivals = sources.aligned(training, sample.observed)
         theirs = given.forecasts(
             {} if sample.name == "cross_validated" else others, sample.observed
         )
@@ -124,7 +136,7 @@ def _scored(
             sample.forecasts, theirs, rivals.forecasts(sample.observed, settings.draws, rng)
         )
         judged = judge(forecasts, sample.observed, settings)
-        groups[sample.name] = judged.assign_attrs(title=sample.title)
+        groups[sample.name] = rivals.noted(judged).assign_attrs(title=sample.title)
     return groups
 
 

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from analogue_precip.checking.leads import by_habit
 from analogue_precip.projection.extremes import beyond_record, record_seasons
+from analogue_precip.readers.findings import some
 from analogue_precip.reporting import floods, seasons
 from analogue_precip.reporting.results import Results
 from analogue_precip.reporting.wording import counted, listed
@@ -12,6 +14,7 @@ from analogue_precip.reporting.wording import counted, listed
 NOMINAL = 0.9
 COVERAGE_TOLERANCE = 0.05
 BIAS_TOLERANCE = 0.15
+_HABITS = {"lead": "Leading", "lag": "Lagging", "change": "Changing over the years"}
 _CHECKED_INDICES = {
     "mean": "mean rain",
     "r01": "the number of wet days",
@@ -93,6 +96,9 @@ def assumptions(results: Results) -> Iterator[str]:
         )
         if caveat := far_beyond(results):
             yield caveat
+        if habits := by_habit(results.leads):
+            named = (f"{_HABITS[kind]}: {some(ids, 5)}." for kind, ids in habits.items())
+            yield f"The gauges do not all file a storm under one date. {' '.join(named)}"
         if fit.eofs is None:
             yield "With no atmospheric fields, it draws typical weather, not a given day's."
     if results.floods is not None and results.seasons is None:

@@ -226,6 +226,8 @@ def workings(results: Results) -> Blocks:
     yield _panels(
         title, caption, maps, row_inches=_map_inches(fit.stations, 3.8 + 1.6 * (len(maps) == 1))
     )
+    if results.leads:
+        yield tables.leads_and_lags(results.leads)
     if effects := tables.index_effects(fit):
         yield effects
     if fit.eofs is not None:

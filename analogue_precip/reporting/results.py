@@ -2,11 +2,13 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from analogue_precip.checking.leads import Era, leads_and_lags
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation.misses import missed_topics
 from analogue_precip.evaluation.result import Evaluation, load_evaluation
@@ -51,6 +53,11 @@ class Results:
     def misses(self) -> list[str] | None:
         """What the first fit gets wrong about the record; None if it was not checked."""
         return None if self.floods is None else missed_topics(self.floods, self.seasons)
+
+    @cached_property
+    def leads(self) -> dict[str, list[Era]]:
+        """The fitted gauges that lead or lag the others."""
+        return {} if self.fit is None else leads_and_lags(self.fit.gauges)
 
     def _check(self, name: str) -> xr.Dataset | None:
         checks = self.evaluation.checks if self.evaluation else {}

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from analogue_precip.checking.leads import NOTABLE_DAYS, Era, habit, span
+from analogue_precip.evaluation.shifts import describe_shifts
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.plots.checks import SCORES
 from analogue_precip.plots.common import method_name
@@ -10,6 +12,7 @@ from analogue_precip.plots.floods import SCALES
 from analogue_precip.reporting.blocks import Cell, Table
 from analogue_precip.reporting.wording import counted, number, signed_percent
 
+_MOST_OPEN_ROWS = 24
 _PART_MEANINGS = {"occurrence": "Chance of rain", "intensity": "Amount of rain"}
 
 
@@ -60,7 +63,7 @@ def scores(sample: xr.Dataset) -> Table:
         f"{counted(about['gauges'], 'gauge')} on {counted(about['days'], 'day')} from "
         f"{about['first_day']} to {about['last_day']}, with 95% intervals. The lowest error is "
         "bold. All but the Brier score are in mm, and TWCRPS stresses maxima above "
-        f"{about['threshold_mm']:.1f} mm.",
+        f"{about['threshold_mm']:.1f} mm." + "".join(f" {x}" for x in describe_shifts(sample)),
         ["Score", *map(method_name, sample.model.to_numpy())],
         rows,
     )
@@ -77,6 +80,23 @@ def indices(sample: xr.Dataset) -> Table:
             (label, [Cell(number(value)) for value in row])
             for label, row in zip(sample.index_label.to_numpy(), values, strict=True)
         ],
+    )
+
+
+def leads_and_lags(found: dict[str, list[Era]]) -> Table:
+    rows = [
+        (station * (not position), [Cell(span(era)), Cell(habit(era))])
+        for station, eras in found.items()
+        for position, era in enumerate(eras)
+    ]
+    return Table(
+        "Gauges that lead or lag",
+        "A gauge that lags files a storm under a later date than the network does, as one that is "
+        "read in the morning will. In a wide network, the weather's own travel does the same. "
+        f"Gauges that stay within {NOTABLE_DAYS:g} days in the training years are not listed.",
+        ["Gauge", "Years", "Against the network"],
+        rows,
+        folded=len(rows) > _MOST_OPEN_ROWS,
     )
 
 

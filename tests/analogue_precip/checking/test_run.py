@@ -65,8 +65,25 @@ def test_a_sound_study_is_described_and_not_flagged(run, rain, places):
         "mean": 101_000,
         "masked_share": 0,
     }
-    assert not report.findings
+    assert not report.findings and not report.leads_and_lags
     assert "2001-01-01 to 2001-12-31, 365 days" in report.text()
+
+
+def test_gauges_that_lead_or_lag_are_named_with_their_years(run, places):
+    days, random = pd.date_range("2001-01-01", "2006-12-31", name="date"), np.random.default_rng(0)
+    weather = random.normal(size=(len(days), 1)) + 0.4 * random.normal(size=(len(days), len(IDS)))
+    rain = pd.DataFrame((6 * weather.clip(0) ** 1.5).round(1), days, IDS)
+    rain["A"] = (rain.A + rain.A.shift(-1))["2002":] / 2
+    rain.loc["2004":, "B"] = (rain.B + rain.B.shift(1)) / 2
+    report = run(rain, places)
+    found = json.loads(json.dumps(report.to_dict(), allow_nan=False))["leads_and_lags"]
+    eras = {
+        name: [(era["first"], era["last"], np.sign(era["days"])) for era in found[name]]
+        for name in found
+    }
+    assert eras == {"A": [(2002, 2006, -1)], "B": [(2001, 2003, 0), (2004, 2006, 1)]}
+    assert "B keeps step in 2001 to 2003, lags by 0." in report.text()
+    assert run(rain[["A"]], places).leads_and_lags == {}
 
 
 def test_the_readings_alone_are_enough(run, rain, places):

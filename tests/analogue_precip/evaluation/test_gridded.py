@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation.gridded import GriddedRivals
+from analogue_precip.evaluation.judging import judge
+from analogue_precip.evaluation.result import Evaluation, load_evaluation
+from analogue_precip.study.evaluation import EvaluationSettings
 
 
 def grid(days=60, start="2001-01-01", calendar="standard", lon=(358.0, 359.0, 360.0, 361.0)):
@@ -27,6 +32,39 @@ def test_each_gauge_takes_its_nearest_unmasked_cell_on_the_same_day(observed):
     coastal = grid(calendar="noleap").where(lambda rain: rain.lon != 360)
     (forecast,) = forecasts(observed, paired={"reanalysis": coastal})
     np.testing.assert_array_equal(forecast.draws[0], np.arange(10, 50)[:, None] + [1000, 3000])
+
+
+@pytest.mark.parametrize(("first", "basis"), [(0, "training"), (250, "scored")])
+def test_a_rival_is_scored_on_the_day_that_matches_each_gauge(
+    as_gauges, showers, tmp_path, first, basis
+):
+    rain = showers(500, 4)
+    rival = (0 * grid(500) + rain[:, None])[first:]
+    # Three gauges file the rain a day late. The last has no training readings.
+    gauges = as_gauges(np.roll(rain, 1, axis=0), lon=[-2, -1, 0, 1])
+    gauges[:, 1] = rain[:, 1]
+    training, observed = gauges[:250, :3], gauges[260:]
+    rivals = GriddedRivals.at(gauges.station, {"era": rival}, {}).aligned(training, observed)
+    (forecast,) = rivals.forecasts(observed, 2, np.random.default_rng(0))
+    np.testing.assert_allclose(forecast.draws[0], observed, rtol=1e-6)
+
+    baseline = replace(forecast, name="same", role="baseline")
+    group = rivals.noted(judge([baseline, forecast], observed, EvaluationSettings(resamples=100)))
+    tree = xr.DataTree.from_dict({"out_of_sample": group.assign_attrs(title="Test")})
+    Evaluation(tree).save(tmp_path)
+    assert (
+        load_evaluation(tmp_path / "evaluation.nc")
+        .text()
+        .endswith(
+            '"era" is scored by its day before (shift 1), and by the same day at G1. '
+            f"That matches the gauges best on the {basis} days."
+        )
+    )
+
+
+def test_too_few_days_choose_no_shift(as_gauges, showers):
+    gauges = as_gauges(showers(50, 2))
+    assert not GriddedRivals.at(gauges.station, {"era": grid()}, {}).aligned(gauges, gauges).shifts
 
 
 def test_absent_days_are_named_and_not_invented(observed):

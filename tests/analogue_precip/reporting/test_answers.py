@@ -9,7 +9,7 @@ import xarray as xr
 import analogue_precip as ap
 from analogue_precip.evaluation.result import Evaluation
 from analogue_precip.fitting.convergence import Convergence
-from analogue_precip.reporting import answers, caveats, sources, wording
+from analogue_precip.reporting import answers, caveats, sources, tables, wording
 from analogue_precip.synthetic.climate import MODELS
 
 
@@ -124,6 +124,17 @@ def test_the_sources_are_named_and_a_lone_model_is_called_so(results):
     assert float(re.search(r"([\d.]+) K warmer", model)[1]) == pytest.approx(
         MODELS[0].warming, abs=0.6
     )
+
+
+def test_gauges_that_lead_or_lag_are_named(results, monkeypatch):
+    eras = [{"first": 2001, "last": 2001, "days": -0.4}, {"first": 2002, "last": 2004, "days": 0.5}]
+    monkeypatch.setitem(vars(results), "leads", {"S01": eras, "S02": eras[1:]})
+    assert "Lagging: S02. Changing over the years: S01." in " ".join(caveats.assumptions(results))
+    rows = tables.leads_and_lags(results.leads).rows
+    assert [[cell.text for cell in cells] for _, cells in rows[:2]] == [
+        ["2001", "leads by 0.4 days"],
+        ["2002 to 2004", "lags by 0.5 days"],
+    ]
 
 
 def test_short_chains_are_only_a_first_look(results):
