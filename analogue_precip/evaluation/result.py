@@ -11,6 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from analogue_precip.errors import InputError
+from analogue_precip.evaluation.adjustments import describe_adjustments
+from analogue_precip.evaluation.left_out import describe_left_out
 from analogue_precip.evaluation.misses import means_missed, missed_topics
 from analogue_precip.evaluation.shifts import describe_shifts
 from analogue_precip.storage.files import write_csv, write_netcdf
@@ -36,9 +38,10 @@ CHECK_TABLES = {
     "station_floods": ("floods", "station_maxima", []),
     "seasons": ("seasons", "figures", ["statistic", "period", "ratio", "rank", "judged", "missed"]),
     "station_means": ("seasons", "station_means", []),
+    "left_out": ("left_out", "predicted", []),
 }
 # The groups that are not samples, each with a variable to know it by.
-CHECKS = {"floods": "maxima", "seasons": "figures"}
+CHECKS = {"floods": "maxima", "seasons": "figures", "left_out": "predicted", "adjustments": "size"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,12 +50,15 @@ class Evaluation:
 
     `tree` has one group for each sample of unseen readings. `floods` holds the fits' season maxima
     against the whole record's, if that is long enough, and `seasons` their annual cycle, spread
-    between years, spells and means.
+    between years, spells and means. `left_out` holds each gauge as predicted from the others, and
+    `adjustments` the sizes of what each fit adjusts after sampling.
     """
 
     tree: xr.DataTree
     floods: xr.Dataset | None = None
     seasons: xr.Dataset | None = None
+    left_out: xr.Dataset | None = None
+    adjustments: xr.Dataset | None = None
 
     @property
     def checks(self) -> dict[str, xr.Dataset]:
@@ -107,6 +113,11 @@ class Evaluation:
             parts.append(_describe_floods(self.floods))
         if self.seasons is not None:
             parts.append(_describe_seasons(self.seasons))
+        if self.left_out is not None:
+            parts.append(describe_left_out(self.left_out))
+        if (sizes := self.adjustments) is not None:
+            each = (f"{x}: {describe_adjustments(sizes.sel(model=x))}" for x in sizes.model.values)
+            parts.append("\n".join(each))
         if verdicts := [
             f"{name} misses the gauges' record: {', '.join(topics)}."
             if topics

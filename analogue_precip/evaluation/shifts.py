@@ -17,8 +17,8 @@ def best_shifts(series: xr.DataArray, readings: xr.DataArray) -> xr.DataArray | 
     The network takes the shift under which its gauges correlate best with the rival, and a gauge
     keeps to that unless another is clearly better for it.
     """
-    own = np.sqrt(readings.reindex(station=series.station.values).transpose("time", "station"))
-    rival = np.sqrt(series.mean("draw"))
+    own = readings.reindex(station=series.station.values).transpose("time", "station") ** 0.5
+    rival = series.mean("draw") ** 0.5
     moved = np.stack([_moved(rival, shift, readings.time) for shift in SHIFTS])
     shared = np.isfinite(moved).all(axis=0) & own.notnull().to_numpy()
     shared &= shared.sum(axis=0) >= FEWEST_DAYS

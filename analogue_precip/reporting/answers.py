@@ -9,7 +9,7 @@ import xarray as xr
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.plots.common import method_name
 from analogue_precip.plots.overview import overview
-from analogue_precip.reporting import floods, rivers, seasons
+from analogue_precip.reporting import between, floods, rivers, seasons
 from analogue_precip.reporting.basins import TREATMENTS
 from analogue_precip.reporting.blocks import Answer, Tone
 from analogue_precip.reporting.caveats import assumptions, faults
@@ -199,12 +199,13 @@ def _left_out(projection: xr.Dataset, scenario: str) -> Iterator[str]:
 
 
 def _qualified(answer: Answer, results: Results) -> Answer:
-    """The design figures, with what the record says of it."""
+    """The design figures, with what the record says of them."""
     notes = ["These figures come from a quick fit, and are approximate."] * results.approximate
     notes += answer.notes
-    if results.floods is None:
-        return replace(answer, notes=notes)
-    return replace(answer, details=[*answer.details, *floods.findings(results.floods)], notes=notes)
+    details = [*answer.details, *between.findings(results)]
+    if results.floods is not None:
+        details += floods.findings(results.floods)
+    return replace(answer, details=details, notes=notes)
 
 
 def _marked(answer: Answer, results: Results) -> Answer:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import xarray as xr
 
 from analogue_precip.checking.leads import by_habit
+from analogue_precip.evaluation.adjustments import describe_adjustments, is_large
 from analogue_precip.projection.extremes import beyond_record, record_seasons
 from analogue_precip.readers.findings import some
-from analogue_precip.reporting import floods, seasons
+from analogue_precip.reporting import between, floods, seasons
 from analogue_precip.reporting.results import Results
 from analogue_precip.reporting.wording import counted, listed
 
@@ -28,6 +29,10 @@ def faults(results: Results) -> Iterator[str]:
         yield from floods.faults(results.floods)
     if results.seasons is not None:
         yield from seasons.faults(results.seasons)
+    if results.left_out is not None:
+        yield from between.faults(results.left_out)
+    if results.adjustments is not None and is_large(results.adjustments):
+        yield describe_adjustments(results.adjustments)
     if results.fit is None:
         yield "The folder holds no fit.nc, so convergence was not checked here."
     elif not (results.fit.sampler.quick or results.fit.convergence().converged):
@@ -101,6 +106,10 @@ def assumptions(results: Results) -> Iterator[str]:
             yield f"The gauges do not all file a storm under one date. {' '.join(named)}"
         if fit.eofs is None:
             yield "With no atmospheric fields, it draws typical weather, not a given day's."
+    if projection is None:  # or these stand beside the basins' figures
+        yield from between.findings(results)
+    if results.adjustments is not None and not is_large(results.adjustments):
+        yield describe_adjustments(results.adjustments)
     if results.floods is not None and results.seasons is None:
         yield "An earlier release evaluated this fit, and did not check its annual cycle."
     if results.flow is not None:

@@ -18,9 +18,9 @@ from analogue_precip.plots.floods import SCALES
 from analogue_precip.plots.maps import map_spacing
 from analogue_precip.plots.overview import overview
 from analogue_precip.reporting import basins as basin_tables
+from analogue_precip.reporting import between, tables
 from analogue_precip.reporting import rivers as river_tables
 from analogue_precip.reporting import seasons as season_tables
-from analogue_precip.reporting import tables
 from analogue_precip.reporting.blocks import WIDTH_INCHES, Picture, Table, picture
 from analogue_precip.reporting.caveats import far_beyond
 from analogue_precip.reporting.marking import marked
@@ -55,6 +55,8 @@ def basins(results: Results) -> Blocks:
     simulated = projection.drop_sel(scenario=warming_levels(projection))
     mark = partial(marked, misses=results.misses)
     yield mark(basin_tables.levels(projection, period))
+    if results.left_out is not None:
+        yield between.table(results.left_out)
     if whole["return_level"].notnull().any():
         yield from map(mark, basin_tables.all_basin_depths(projection))
     if changes and "model" in projection.dims and simulated.scenario.size > 1:
@@ -226,6 +228,8 @@ def workings(results: Results) -> Blocks:
     yield _panels(
         title, caption, maps, row_inches=_map_inches(fit.stations, 3.8 + 1.6 * (len(maps) == 1))
     )
+    if results.projection is None and results.left_out is not None:
+        yield between.table(results.left_out)
     if results.leads:
         yield tables.leads_and_lags(results.leads)
     if effects := tables.index_effects(fit):

@@ -54,6 +54,17 @@ class Results:
         """What the first fit gets wrong about the record; None if it was not checked."""
         return None if self.floods is None else missed_topics(self.floods, self.seasons)
 
+    @property
+    def left_out(self) -> xr.Dataset | None:
+        """The first fit's errors between the gauges, if it has any."""
+        check = self._check("left_out")
+        return check if check is not None and check["error"].notnull().any() else None
+
+    @property
+    def adjustments(self) -> xr.Dataset | None:
+        """The sizes of what the first fit adjusts after sampling."""
+        return self._check("adjustments")
+
     @cached_property
     def leads(self) -> dict[str, list[Era]]:
         """The fitted gauges that lead or lag the others."""

@@ -1,7 +1,9 @@
 import pytest
+import xarray as xr
 from filelock import FileLock
 
 import analogue_precip as ap
+from analogue_precip.evaluation.left_out import STATISTICS
 from analogue_precip.reporting.results import read_results
 
 
@@ -27,3 +29,17 @@ def finished_run(quick_study, small_fit, common_folder):
 @pytest.fixture(scope="session")
 def results(finished_run):
     return read_results(finished_run)
+
+
+@pytest.fixture(scope="session")
+def left_out():
+    """Makes a synthetic `Fit.left_out()`: each gauge off by its ratio, with intervals of ±20%."""
+
+    def make(ratios):
+        stations = {"station": [f"G{number}" for number in range(len(ratios))]}
+        ratios = xr.DataArray(ratios, stations)
+        own = xr.DataArray([2.0, 40, 60, 90], {"statistic": list(STATISTICS)})
+        bounds = xr.DataArray([0.8, 1, 1.2], {"bound": ["lower", "estimate", "upper"]})
+        return xr.Dataset({"predicted": ratios * own * bounds, "own": xr.ones_like(ratios) * own})
+
+    return make
