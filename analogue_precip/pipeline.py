@@ -100,7 +100,7 @@ def run(
                 stacklevel=2,
             )
         elif misses is not None:
-            say("The fit matches the gauges' record in its floods and its seasons.")
+            say("The fit matches the gauges' record in floods and seasons, as far as it can tell.")
         return report
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import xarray as xr
 
 from analogue_precip.evaluation.scoring.bootstrap import BOUNDS

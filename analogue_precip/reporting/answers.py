@@ -267,7 +267,8 @@ def trust(results: Results) -> Answer:
         verdict += f": it misses the gauges' record ({listed(results.misses)})."
         return Answer(question, verdict, "bad", found, taken)
     if results.seasons is not None:
-        taken.insert(0, "Its floods, annual cycle, years and spells match the gauges' record.")
+        checked = "Its floods, annual cycle, years and spells"
+        taken.insert(0, f"{checked} are close to the gauges' whole record, or within chance.")
     if unsettled:
         return Answer(question, "Only as a first look.", "bad", found, taken)
     if found:
