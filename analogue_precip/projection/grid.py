@@ -24,6 +24,9 @@ from analogue_precip.schema.limits import MAX_CELLS
 _FRAME_CELLS_PER_CELL = 25  # scattered basins have a frame that is mostly empty
 _FAR_KM = 200
 _TOO_FAR_KM = 1_000
+_NEAR_KM = 25
+_FEWEST_GAUGES = 3
+_MOST_KM2_A_GAUGE = 2_500  # a square of side twice `_NEAR_KM`
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,30 @@ def check_near_gauges(basins: Basins, plane: LocalPlane, gauges: xr.Dataset | xr
                 AnalogueWarning,
                 stacklevel=2,
             )
+
+
+def count_gauges(grid: BasinGrid, plane: LocalPlane, gauges: xr.DataArray) -> xr.DataArray:
+    """How many gauges lie in or near each basin."""
+    points = shapely.points(plane.to_km(gauges.lon, gauges.lat))
+    shapes = (_on_plane(plane, shape) for shape in grid.outlines.values())
+    counts = [shapely.dwithin(shape, points, _NEAR_KM).sum() for shape in shapes]
+    return xr.DataArray(np.array(counts, np.int32), {"basin": list(grid.outlines)})
+
+
+def warn_of_few_gauges(grid: BasinGrid, plane: LocalPlane, gauges: xr.DataArray) -> None:
+    """Without a map of mean rain, only the gauges say how wet a basin is."""
+    counts = count_gauges(grid, plane, gauges).to_series()
+    needed = np.ceil(grid.area.to_series() / _MOST_KM2_A_GAUGE).clip(lower=_FEWEST_GAUGES)
+    if few := [
+        f"{x} ({counts[x]}, where {needed[x]:.0f} would do)" for x in counts.index[counts < needed]
+    ]:
+        warnings.warn(
+            f"Too few gauges lie in or within {_NEAR_KM} km of the basin{'s' * (len(few) > 1)} "
+            f"{', '.join(few)}, so the rain between them is in doubt. Fit with a map of mean rain: "
+            '[gauges] climatology = "map.nc".',
+            AnalogueWarning,
+            stacklevel=2,
+        )
 
 
 def _beside(plane: LocalPlane, shape: shapely.Geometry) -> shapely.Geometry:

@@ -27,7 +27,12 @@ from analogue_precip.projection.climate.models import (
 from analogue_precip.projection.climate.runs import Preparer
 from analogue_precip.projection.climate.warming_levels import with_warming_levels
 from analogue_precip.projection.extremes import warn_beyond_record
-from analogue_precip.projection.grid import BasinGrid, check_near_gauges, grid_basins
+from analogue_precip.projection.grid import (
+    BasinGrid,
+    check_near_gauges,
+    grid_basins,
+    warn_of_few_gauges,
+)
 from analogue_precip.projection.idle import warn_of_idle_options
 from analogue_precip.projection.terrain import with_elevation
 from analogue_precip.projection.work.pieces import Job, Piece, PieceStore, Survey
@@ -102,6 +107,8 @@ def project(
     grid = _grid(
         fit.gauges, fit.stations.station.size, fit.plane, basins, elevation, chosen.grid_km
     )
+    if "climatology" not in fit.tree.children:
+        warn_of_few_gauges(grid, fit.plane, fit.gauges)
     warn_beyond_record(chosen.return_periods, fit.gauges)
     job = Job(fit, grid, chosen.seed, chosen.durations)
     digest = job.digest()

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from analogue_precip.atmosphere.cycle import time_of_year
 from analogue_precip.projection.estimates.levels import blank
-from analogue_precip.projection.extremes import FEWEST_SEASONS, PROBABILITIES, gev_levels
+from analogue_precip.projection.extremes import FEWEST_SEASONS, PROBABILITIES
+from analogue_precip.projection.gev import gev_levels
 from analogue_precip.rivers.inputs import WHOLE_YEAR_DAYS, RiverInputs
 from analogue_precip.rivers.temperature import MONTHS
 

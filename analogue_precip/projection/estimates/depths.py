@@ -1,74 +1,89 @@
 """Depth by duration and return period at thousands of places at once, with intervals.
 
-The law and the sources of doubt are those of the basins' levels. A thousand resamples for each
-cell would take hours, so the seasons' share comes from a jackknife, and the parameters' share is
-pooled over the places.
+The estimate and the sources of doubt are those of the basins' levels. Replicates for each cell
+would take too long, so variances are added instead. Each place has its own doubt about its scale.
+One place's draws say little of the further doubt about its tail, so that is pooled over places.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from analogue_precip.projection.extremes import (
-    BOUNDS,
-    FEWEST_SEASONS,
-    PROBABILITIES,
-    gev_levels,
-    level_influences,
-)
+from analogue_precip.projection import extremes
+from analogue_precip.projection.extremes import BOUNDS, FEWEST_SEASONS, PROBABILITIES
+from analogue_precip.projection.medians import ScaledDraws, smooth_median
 
 _GROUPS = 10  # of seasons, each left out in turn
-_BLOCK_VALUES = 2_000_000
+_BLOCK_VALUES = 500_000
 _POOLED_PLACES = 50
-_SMALLEST_SHARE = 0.1  # of the pooled level: keeps a dry group's logarithm finite
 
 
-def point_levels(
-    maxima: NDArray, seasons: NDArray, periods: Sequence[float]
-) -> NDArray[np.float64]:
-    """By place, duration, period and bound, from `maxima[place, duration, draw, seasons]`."""
+class PointLevels(NamedTuple):
+    """By place and duration, and then as noted."""
+
+    bounds: NDArray  # by period and bound, about the posterior median
+    predictive: NDArray  # by period, of all draws pooled
+    scales: NDArray  # by draw: its levels over the median's
+
+    def summed(self, weights: NDArray) -> NDArray:
+        """The posterior median of each row of `weights` times the places' levels.
+
+        The sum of the places' medians would be less, since their doubts partly cancel in a draw.
+        """
+        _, durations, periods = self.predictive.shape
+        sums = np.empty((weights.shape[0], durations, periods))
+        for duration, period in np.ndindex(durations, periods):
+            by_draw = self.scales[:, duration] * self.bounds[:, duration, period, 1, None]
+            sums[:, duration, period] = smooth_median(weights @ by_draw)
+        return sums
+
+
+def point_levels(maxima: NDArray, seasons: NDArray, periods: Sequence[float]) -> PointLevels:
+    """From `maxima[place, duration, draw, seasons]`."""
     places, durations, draws, _ = maxima.shape
-    if len(seasons) < FEWEST_SEASONS:
-        return np.full((places, durations, len(periods), len(BOUNDS)), np.nan)
-    step = max(_BLOCK_VALUES // (durations * draws * len(seasons)), 1)
-    blocks = (np.asarray(maxima[at : at + step])[..., seasons] for at in range(0, places, step))
-    level, of_seasons = map(
-        np.concatenate, zip(*(_jackknife(x, periods) for x in blocks), strict=True)
+    shape = places, durations, len(periods)
+    found = PointLevels(
+        np.full((*shape, len(BOUNDS)), np.nan),
+        np.full(shape, np.nan),
+        np.full((places, durations, draws), np.nan, np.float32),
     )
-    some = slice(None, None, -(-places // _POOLED_PLACES))
-    of_parameters = _between_draws(np.asarray(maxima[some])[..., seasons], level[some], periods)
+    if len(seasons) < FEWEST_SEASONS:
+        return found
 
-    freedoms = min(len(seasons), _GROUPS) - 1, max(draws - 1, 1)
+    def read(some: slice) -> NDArray:
+        return np.asarray(maxima[some])[..., seasons].astype(float)
+
+    of_tail = _tail_variance(read(slice(None, None, -(-places // _POOLED_PLACES))), periods)
+    step = max(_BLOCK_VALUES // (durations * draws * len(seasons)), 1)
+    for block in (slice(at, at + step) for at in range(0, places, step)):
+        scaled = ScaledDraws.of(values := read(block))
+        found.bounds[block] = _bounds(scaled, periods, of_tail)
+        found.predictive[block] = extremes.predictive_levels(values, periods)
+        found.scales[block] = scaled.scales
+    return found
+
+
+def _bounds(scaled: ScaledDraws, periods: Sequence[float], of_tail: NDArray) -> NDArray:
+    draws, seasons = scaled.maxima.shape[-2:]
+    deviations = extremes.jackknife(lambda kept: scaled.levels(periods, kept), seasons, _GROUPS)
+    of_seasons = np.square(deviations).sum(axis=0)
+    of_parameters = scaled.scale_variance[..., None] + of_tail
+    freedoms = len(deviations) - 1, max(draws - 1, 1)
     by_seasons, by_parameters = stats.t.ppf(PROBABILITIES[-1], freedoms) ** 2
     reach = np.sqrt(by_seasons * of_seasons + by_parameters * of_parameters)
-    bounds = level[..., None] * np.exp(reach[..., None] * [-1, 0, 1])
+    if_drier = extremes.dry_season_bounds(scaled, periods)
+    bounds = if_drier[..., 1:2] * np.exp(reach[..., None] * [-1, 0, 1])
     # A rarer level is at least a commoner one, however much wider its interval is.
-    return np.maximum.accumulate(bounds, axis=-2)
+    return np.maximum.accumulate(extremes.holding(bounds, if_drier), axis=-2)
 
 
-def _jackknife(values: NDArray, periods: Sequence[float]) -> tuple[NDArray, NDArray]:
-    """The level, and the variance that the choice of seasons gives its logarithm."""
-    *shape, draws, seasons = values.shape
-    level, groups = gev_levels(values.reshape(*shape, -1), periods), min(seasons, _GROUPS)
-    rests = (values[..., np.arange(seasons) % groups != group] for group in range(groups))
-    if draws * (seasons - 1) < FEWEST_SEASONS:  # the law needs three values
-        rests = (np.tile(rest, 2) for rest in rests)
-    left_out = np.stack([gev_levels(rest.reshape(*shape, -1), periods) for rest in rests])
-    shares = np.divide(left_out, level, out=np.ones(left_out.shape), where=level > 0)
-    return level, (groups - 1) * np.log(shares.clip(min=_SMALLEST_SHARE)).var(axis=0)
-
-
-def _between_draws(values: NDArray, level: NDArray, periods: Sequence[float]) -> NDArray:
-    """The relative variance of a draw's level beyond chance, by duration and period."""
-    *shape, draws, seasons = values.shape
-    excess = np.zeros(level.shape)
-    if draws > 1:
-        for at in np.ndindex(*shape):
-            influences = level_influences(values[at].astype(float), periods)
-            anomalies = influences - influences.mean(axis=1, keepdims=True)  # shared weather is out
-            chance = anomalies.var(axis=2, ddof=1).sum(axis=1) / (draws - 1) / seasons
-            excess[at] = anomalies.mean(axis=2).var(axis=1, ddof=1) - chance
-    relative = np.divide(excess, level**2, out=np.zeros(level.shape), where=level > 0)
-    return relative.mean(axis=0).clip(min=0)
+def _tail_variance(maxima: NDArray, periods: Sequence[float]) -> NDArray:
+    """Of the draws' log levels, beyond chance and their scales', by duration and period."""
+    scaled = ScaledDraws.of(maxima)
+    excess = np.empty((*maxima.shape[:2], len(periods)))
+    for at in np.ndindex(maxima.shape[:2]):
+        excess[at] = extremes.excess_variance(scaled.influences(periods, at))
+    return (excess - scaled.scale_variance[..., None]).mean(axis=0).clip(min=0)

@@ -5,7 +5,8 @@ import xarray as xr
 
 from analogue_precip.coordinates.units import M3_PER_MM_KM2
 from analogue_precip.fitting.fitted import Fit
-from analogue_precip.projection.extremes import FEWEST_SEASONS, gev_levels
+from analogue_precip.projection.extremes import FEWEST_SEASONS
+from analogue_precip.projection.gev import gev_levels
 from analogue_precip.projection.seasons import WHOLE_SHARE, find_seasons
 from analogue_precip.study.projection import ProjectionOptions
 
@@ -19,7 +20,7 @@ def design_depths(summary: xr.Dataset, area: xr.DataArray, one_day: float) -> xr
     factor = 1 + (one_day - 1) / summary.duration
     depths = {
         f"{name}_mm": summary[name] / area / M3_PER_MM_KM2
-        for name in ("return_level", "seasonal_return_level")
+        for name in ("return_level", "seasonal_return_level", "predictive_return_level")
         if name in summary
     }
     any_hours = {

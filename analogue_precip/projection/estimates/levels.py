@@ -37,16 +37,13 @@ class Estimates:
         reduced = -np.log(-np.log1p(-1 / self.periods))  # against which levels are nearly a line
 
         def years(own: Resampled, past: Resampled) -> NDArray:
-            pairs = zip(
-                [past.estimate, *past.replicates], [own.estimate, *own.replicates], strict=True
-            )
-            found = np.array(
-                [np.interp(levels[self._shown], curve, reduced) for levels, curve in pairs]
-            )
-            lower, _, upper = np.quantile(found[1:], extremes.PROBABILITIES, axis=0)
-            bounds = np.stack(
-                [np.minimum(lower, found[0]), found[0], np.maximum(upper, found[0])], -1
-            )
+            effects = np.vstack([np.ones_like(reduced), past.season_effects])
+            changes = np.vstack([np.ones_like(reduced), own.change_effects(past)])
+            curves = np.maximum.accumulate(own.estimate * effects * changes, axis=1)
+            pairs = zip((past.estimate * effects)[:, self._shown], curves, strict=True)
+            found = np.array([np.interp(levels, curve, reduced) for levels, curve in pairs])
+            bounds = extremes.with_interval(found[0], found[1:])
+            bounds[past.estimate[self._shown] == 0] = np.nan
             return -1 / np.expm1(-np.exp(-bounds))
 
         return self._filled(baseline, years)
@@ -81,6 +78,16 @@ def levels(
     )
     axes = {"basin": maxima.basin.values, "duration": maxima.duration.values}
     return Estimates(blank(**axes, return_period=np.array(periods, float)), each, resampled)
+
+
+def predictive_levels(maxima: xr.DataArray, periods: Sequence[float]) -> xr.DataArray:
+    """Of all draws of `maxima` pooled, so that doubt about the parameters counts as chance."""
+    axes = {"basin": maxima.basin.values, "duration": maxima.duration.values}
+    result = blank(**axes, return_period=np.array(periods, float)).isel(bound=0, drop=True)
+    if maxima.season.size < FEWEST_SEASONS:
+        return result
+    values = maxima.transpose("basin", "duration", ...).to_numpy()
+    return result.copy(data=extremes.predictive_levels(values, periods))
 
 
 def trends(maxima: xr.DataArray) -> xr.DataArray:

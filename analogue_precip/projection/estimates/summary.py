@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analogue_precip.coordinates.units import M3_PER_MM_KM2
+from analogue_precip.errors import AnalogueWarning
 from analogue_precip.projection import extremes
 from analogue_precip.projection.climate.models import scenario_names
 from analogue_precip.projection.climate.runs import Model, Run, kept_years
@@ -19,7 +20,14 @@ from analogue_precip.projection.estimates.depths import point_levels
 from analogue_precip.projection.estimates.design import design_depths, record_depths
 from analogue_precip.projection.estimates.ensemble import combine
 from analogue_precip.projection.estimates.gathering import Gathered, gather
-from analogue_precip.projection.estimates.levels import Estimates, levels, means, trends
+from analogue_precip.projection.estimates.levels import (
+    Estimates,
+    levels,
+    means,
+    predictive_levels,
+    trends,
+)
+from analogue_precip.projection.grid import count_gauges
 from analogue_precip.projection.work.pieces import Job, Piece, PieceStore
 from analogue_precip.study.projection import HISTORICAL, ProjectionOptions
 
@@ -33,6 +41,8 @@ _DESCRIPTIONS = {
     "return_level": ("m3", "volume passed once in the return period"),
     "return_level_mm": ("mm", "depth over the basin passed once in the return period"),
     "return_level_any_hours_mm": ("mm", "the basin's depth in any so many hours, not fixed days"),
+    "predictive_return_level": ("m3", "the return level of all draws pooled"),
+    "predictive_return_level_mm": ("mm", "the basin's depth of all draws pooled"),
     "return_level_change": ("percent", "change of the return level from the historical run"),
     "future_return_period": ("years", "return period of the historical run's return level"),
     "mean_rain": ("mm/day", "mean rain over the basin"),
@@ -45,11 +55,14 @@ _DESCRIPTIONS = {
     "treatment_change": ("percent", "change of the return level under each treatment of warming"),
     "gauge_depth": ("mm", "depth passed at the gauge once in the return period"),
     "gauge_depth_any_hours": ("mm", "the gauge's depth in any so many hours, not fixed days"),
+    "predictive_gauge_depth": ("mm", "the gauge's depth of all draws pooled"),
     "any_hours_factor": ("1", "depth in any so many hours over the depth in fixed days"),
     "record_depth": ("mm", "depth from a GEV law of the gauge's own fitted season maxima"),
     "record_seasons": ("1", "whole seasons of readings behind record_depth"),
     "warming_level": ("K", "warming above the historical run that the scenario stipulates"),
     "depth_map": ("mm", "depth passed at a point once in the return period"),
+    "predictive_depth_map": ("mm", "a point's depth of all draws pooled"),
+    "basin_gauges": ("1", "fitted gauges in or near the basin"),
     "areal_reduction": ("1", "the basin's depth over the mean of its points' depths"),
     "first_return_season": ("1", "first season behind the return levels and the mean"),
     "last_return_season": ("1", "last season behind the return levels and the mean"),
@@ -74,6 +87,7 @@ def summarise(
     summary = summary.sel(scenario=sorted(names, key=kelvins.__contains__))
     summary = summary.assign(design_depths(summary, job.grid.area, options.any_hours_factor))
     summary = summary.assign(record_depths(job.fit, options))
+    summary = summary.assign(basin_gauges=count_gauges(job.grid, job.fit.plane, job.fit.gauges))
     if kelvins:
         stipulated = [kelvins.get(name, np.nan) for name in summary.scenario.values]
         summary = summary.assign(warming_level=("scenario", stipulated))
@@ -84,6 +98,7 @@ def summarise(
         summary = summary.assign(combine(summary)).assign_coords(
             model_treatment=("model", treatments)
         )
+    _warn_of_dry_levels(summary.return_level.sel(scenario=HISTORICAL, bound="central"))
     outlines = shapely.to_wkt(list(job.grid.outlines.values()), rounding_precision=5)
     stations = job.fit.stations
     described = [name for name in ("lon", "lat", "name") if name in stations.variables]
@@ -94,6 +109,17 @@ def summarise(
         if "x" in values.dims:
             values.attrs["grid_mapping"] = "crs"
     return summary.assign(crs=((), 0, job.fit.plane.crs.to_cf()))
+
+
+def _warn_of_dry_levels(baseline: xr.DataArray) -> None:
+    for basin, own in baseline.groupby("basin"):
+        if (dry := own.return_period.where(own == 0).max()).notnull():
+            warnings.warn(
+                f"Basin {basin} has so many seasons without rain that its {float(dry):g}-year "
+                "level is zero. What is measured against that level is left empty.",
+                AnalogueWarning,
+                stacklevel=2,
+            )
 
 
 def _stacked(parts: Mapping[str, Labelled], dim: str) -> Labelled:
@@ -119,6 +145,8 @@ def _of_model(
                 if name == HISTORICAL:
                     baseline = resampled
                 own = _estimates(resampled, None if name == HISTORICAL else baseline)
+                maxima = found.basins.maximum.sel(season=years)
+                own["predictive_return_level"] = predictive_levels(maxima, options.return_periods)
                 kept = np.searchsorted(kept_years(scenario.horizons), years)
                 own = own.assign(_depths(found.site_maxima, kept, own.return_level, job))
                 ends = years[[0, -1]] if len(years) >= extremes.FEWEST_SEASONS else [np.nan] * 2
@@ -201,15 +229,22 @@ def _depths(
     periods, dims = volumes.return_period.values.tolist(), volumes.dims[1:]
     cells = point_levels(maxima[: job.cells], seasons, periods)
     gauges = point_levels(maxima[job.cells :], seasons, periods)
+    stations = {"station": job.fit.stations.station.values}
+
+    def on_map(values: NDArray, dims: tuple) -> xr.DataArray:
+        maps = job.grid.to_map(np.moveaxis(values, 0, -1).astype(np.float32))
+        return xr.DataArray(maps, dims=(*dims, "y", "x"))
+
     central = volumes.sel(bound="central", drop=True)
-    point_volumes = M3_PER_MM_KM2 * job.grid.overlap @ cells[..., 1].reshape(job.cells, -1)
-    maps = job.grid.to_map(np.moveaxis(cells, 0, -1).astype(np.float32))
+    at_points = central.copy(data=M3_PER_MM_KM2 * cells.summed(job.grid.overlap))
     return {
-        "gauge_depth": xr.DataArray(
-            gauges, {"station": job.fit.stations.station.values}, ("station", *dims)
+        "gauge_depth": xr.DataArray(gauges.bounds, stations, ("station", *dims)),
+        "predictive_gauge_depth": xr.DataArray(
+            gauges.predictive, stations, ("station", *dims[:-1])
         ),
-        "depth_map": xr.DataArray(maps, dims=(*dims, "y", "x")).transpose(..., "bound"),
-        "areal_reduction": central / point_volumes.reshape(central.shape),
+        "depth_map": on_map(cells.bounds, dims).transpose(..., "bound"),
+        "predictive_depth_map": on_map(cells.predictive, dims[:-1]),
+        "areal_reduction": central / at_points.where(at_points > 0),
     }
 
 

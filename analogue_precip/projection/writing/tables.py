@@ -34,6 +34,8 @@ _BESIDE = {
         "return_level_mm": "return_level_mm",
         "any_hours_factor": "any_hours_factor",
         "return_level_any_hours_mm": "return_level_any_hours_mm",
+        "predictive_return_level_mm": "predictive_return_level_mm",
+        "basin_gauges": "basin_gauges",
     },
     "seasonal_return_levels.csv": {"seasonal_return_level_mm": "return_level_mm"},
     "design_depths.csv": {
@@ -42,6 +44,7 @@ _BESIDE = {
         "gauge_depth_any_hours": "depth_any_hours_mm",
         "record_depth": "record_gev_depth_mm",
         "record_seasons": "record_seasons",
+        "predictive_gauge_depth": "predictive_depth_mm",
     },
 }
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.fitting.fitted import Fit
-from analogue_precip.projection.extremes import gev_levels
+from analogue_precip.projection.medians import ScaledDraws
 from analogue_precip.reporting.answers import extremes
 from analogue_precip.reporting.page import write_report
 from analogue_precip.reporting.wording import signed_percent
@@ -178,8 +178,8 @@ def test_whole_years_start_in_any_month_and_change_by_season(
 
     volume = xr.load_dataset(tmp_path / "basins.nc").volume.sel(scenario="future")
     spring = volume.sel(time=volume.time.dt.season == "MAM").sel(time=slice("2002", "2005"))
-    maxima = spring.groupby("time.year").max().stack(sample=["draw", "year"])
-    expected = gev_levels(maxima.values, summary.return_period.values)
+    maxima = spring.groupby("time.year").max().transpose("basin", "draw", "year")
+    expected = ScaledDraws.of(maxima.values).levels(summary.return_period.values)
     np.testing.assert_allclose(summary.seasonal_return_level.sel(quarter="MAM"), expected, 1e-4)
 
 

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from analogue_precip.errors import AnalogueWarning
 from analogue_precip.projection import extremes
+from analogue_precip.projection.medians import ScaledDraws
 
 PERIODS = np.array([2, 10, 100])
 
@@ -16,6 +17,59 @@ def test_levels_recover_a_known_law(shape):
     law = stats.genextreme(shape, 30, 8)
     sample = law.ppf((np.arange(20_000) + 0.5) / 20_000)
     np.testing.assert_allclose(extremes.gev_levels(sample, PERIODS), law.isf(1 / PERIODS), 0.003)
+
+
+@pytest.mark.parametrize("dry", [0.2, 0.5])
+def test_seasons_without_rain_are_a_point_mass(dry):
+    law, wet = stats.genextreme(-0.1, 30, 8), round(20_000 * (1 - dry))
+    sample = np.r_[np.zeros(20_000 - wet), law.ppf((np.arange(wet) + 0.5) / wet)]
+    truth = [0, *law.isf(1 / (PERIODS[1:] * (1 - dry)))]
+    np.testing.assert_allclose(extremes.gev_levels(sample, [1.2, 10, 100]), truth, 0.003)
+    draws = np.random.default_rng(0).permutation(sample).reshape(-1, 20)
+    found = extremes.return_levels(draws, [1.2, 10, 100], np.random.default_rng(0))
+    np.testing.assert_allclose(found.estimate, truth, 0.015)
+
+
+def test_a_level_that_may_or_may_not_be_zero_has_an_interval_of_both():
+    rng = np.random.default_rng(0)
+    maxima = law_of_mean_40(-0.1).rvs((50, 30), rng) * (np.arange(30) < 14)
+    found = extremes.return_levels(maxima, [2], rng)
+    lower, level, upper = found.interval()[0]
+    assert lower == level == 0 and 20 < upper < 40
+    assert np.isnan(found.percent_change(found)).all()
+
+
+@pytest.mark.parametrize(("seasons", "error"), [(3, 0.06), (6, 0.02), (30, 0.02)])
+@pytest.mark.parametrize("doubt", [0, 0.4])
+def test_a_level_is_the_posterior_median_however_short_the_draws(seasons, error, doubt):
+    rng, law, draws = np.random.default_rng(7), law_of_mean_40(-0.1), 30_000 // seasons
+    scales = np.exp(doubt * stats.norm.ppf((np.arange(draws) + 0.5) / draws))
+    maxima = scales[:, None] * law.rvs((draws, seasons), rng)
+    truth = law.isf(1 / PERIODS)
+    np.testing.assert_allclose(extremes.return_levels(maxima, PERIODS, rng).estimate, truth, error)
+    assert (extremes.predictive_levels(maxima, [100]) > 1.3 * truth[-1]) == bool(doubt)
+
+
+def test_a_few_very_wet_draws_do_not_lift_the_median():
+    rng, law = np.random.default_rng(8), law_of_mean_40(-0.1)
+    maxima = law.rvs((400, 30), rng) * np.where(np.arange(400) < 20, 10, 1)[:, None]
+    found = extremes.return_levels(maxima, PERIODS, rng).estimate
+    np.testing.assert_allclose(found, law.isf(1 / PERIODS), 0.04)
+
+
+def test_doubt_about_a_change_itself_widens_its_interval_and_a_trend_s():
+    rng, law = np.random.default_rng(9), law_of_mean_40(-0.1)
+    scales, changes = rng.lognormal(0, 0.3, (400, 1)), rng.lognormal(0.2, 0.1, (400, 1))
+    past, future = (
+        extremes.return_levels(x * law.rvs((400, seasons), rng), [10], rng)
+        for x, seasons in [(scales, 30), (scales * changes, 24)]
+    )
+    expected = 100 * np.quantile(changes - 1, extremes.PROBABILITIES)
+    np.testing.assert_allclose(future.percent_change(past)[0], expected, atol=4)
+
+    years = np.arange(-30, 31)
+    maxima = scales * (1 + rng.normal(0, 0.005, (400, 1)) * years) * law.rvs((400, 61), rng)
+    np.testing.assert_allclose(extremes.trend(maxima, years), [-9.8, 0, 9.8], atol=1.5)
 
 
 def test_a_basin_that_stays_dry_has_levels_and_a_trend_of_zero():
@@ -109,6 +163,6 @@ def test_only_a_period_far_beyond_the_record_is_warned_of(recwarn):
 def test_a_level_next_to_nothing_has_a_finite_interval():
     rng = np.random.default_rng(0)
     values = rng.exponential(size=(10, 8)) ** 2
-    period = brentq(lambda x: extremes.gev_levels(values.ravel(), [x])[0] - 1e-6, 1.0001, 2)
+    period = brentq(lambda x: ScaledDraws.of(values).levels([x])[0] - 1e-6, 1.0001, 2)
     lower, estimate, upper = extremes.return_levels(values, [period], rng).interval()[0]
     assert 0 <= lower <= estimate < upper < values.max()

@@ -9,7 +9,12 @@ import xarray as xr
 from analogue_precip.coordinates.places import LocalPlane
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.projection.basins import read_basins
-from analogue_precip.projection.grid import check_near_gauges, grid_basins
+from analogue_precip.projection.grid import (
+    check_near_gauges,
+    count_gauges,
+    grid_basins,
+    warn_of_few_gauges,
+)
 from analogue_precip.schema.limits import MAX_CELLS
 
 PLANE = LocalPlane(-4, 40)
@@ -77,3 +82,21 @@ def test_basins_far_from_the_gauges_are_noticed():
         check_near_gauges({"North": shapely.box(-5, 44, -3, 45)}, PLANE, gauges)
     with pytest.raises(InputError, match="order of longitude and latitude"):
         check_near_gauges({"Swapped": shapely.box(39, -5, 41, -3)}, PLANE, gauges)
+
+
+def test_gauges_in_or_near_each_basin_are_counted_and_too_few_are_warned_of(recwarn):
+    # The last two lie 17 and 34 km east of the small basin.
+    places = {"lon": ("station", [-4.9, -4.8, -4.3, -4.1]), "lat": ("station", [40.2] * 4)}
+    gauges = xr.DataArray(np.zeros(4), places, "station")
+    basins = {
+        "Small": shapely.box(-5, 40, -4.5, 40.5),
+        "Large": shapely.box(-6, 39, -3, 41),
+        "Empty": shapely.box(-5, 41, -4.9, 41.1),
+    }
+    grid = grid_basins(basins, PLANE, 50)
+    assert count_gauges(grid, PLANE, gauges).values.tolist() == [3, 4, 0]
+    warn_of_few_gauges(grid_basins({"Small": basins["Small"]}, PLANE, 50), PLANE, gauges)
+    assert not recwarn
+    message = r'basins Large \(4, where 23 .*Empty \(0, where 3 .*\[gauges\] climatology = "map.nc"'
+    with pytest.warns(AnalogueWarning, match=message):
+        warn_of_few_gauges(grid, PLANE, gauges)

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 
 from analogue_precip.errors import AnalogueWarning, InputError
+from analogue_precip.fitting.fitted import Fit
 from analogue_precip.projection.basins import read_basins
 from analogue_precip.projection.run import check_inputs, project_study
 from analogue_precip.projection.work.pieces import Job
@@ -145,6 +147,21 @@ def test_elevation_reaches_the_draws(project_small, projected, small_fit, tmp_pa
     summary = project_small(tmp_path, elevation=xr.DataArray(1500.0, place, ["lat", "lon"]))
     assert (summary.elevation.values[summary.inside.values] == 1500).all()
     assert not volumes(tmp_path).equals(volumes(projected))
+
+
+def test_a_basin_with_few_gauges_is_warned_of_unless_the_fit_has_a_map(
+    project_small, small_fit, tmp_path, drawn, recwarn
+):
+    lon, lat = small_fit.plane.lon, float(small_fit.gauges.lat.max())
+    basins, drawn.stop_after = {"Far": shapely.box(lon, lat + 0.5, lon + 0.3, lat + 0.8)}, 0
+    real_days = {"historical": None, "scenarios": {}, "basins": basins}
+    mapped = small_fit.tree.copy()
+    mapped["climatology"] = xr.DataTree()
+    for fit, warned in [(small_fit, True), (Fit(mapped), False)]:
+        recwarn.clear()
+        with pytest.raises(KeyboardInterrupt):
+            project_small(tmp_path, fit=fit, **real_days)
+        assert any("basin Far (0," in str(x.message) for x in recwarn) == warned
 
 
 def test_names_stay_text_and_in_their_folder(project_small, small_study, climate, tmp_path):

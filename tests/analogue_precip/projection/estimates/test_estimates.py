@@ -42,12 +42,34 @@ def test_intervals_of_point_depths_hold_the_truth(doubt):
     shared, own = (rng.normal(size=(places, 1, count, seasons)) for count in (1, draws))
     maxima = LAW.ppf(stats.norm.cdf((shared + own) / np.sqrt(2)))
     maxima *= np.exp(rng.normal(0, doubt, (places, 1, draws, 1)))
-    lower, _, upper = point_levels(maxima, np.arange(seasons), [20])[:, 0, 0].T
+    lower, _, upper = point_levels(maxima, np.arange(seasons), [20]).bounds[:, 0, 0].T
     truth = LAW.isf(1 / 20) * np.exp(rng.normal(0, doubt, places))
     assert 0.9 < np.mean((lower < truth) & (truth < upper)) < 0.99
 
 
+def test_each_place_has_the_median_s_depth_and_its_own_doubt():
+    rng, doubts = np.random.default_rng(1), np.repeat([0, 0.4], 20).reshape(-1, 1, 1, 1)
+    maxima = LAW.rvs((40, 1, 100, 30), rng) * np.exp(doubts * rng.normal(size=(40, 1, 100, 1)))
+    found, truth = point_levels(maxima, np.arange(30), [100]), LAW.isf(0.01)
+    at_gauges, between = found.bounds.reshape(2, 20, 3).mean(axis=1) / truth
+    np.testing.assert_allclose(at_gauges, 1, atol=0.1)
+    np.testing.assert_allclose([at_gauges[1], between[1]], 1, atol=0.03)
+    np.testing.assert_allclose(between, np.exp(0.4 * 1.96 * np.array([-1, 0, 1])), rtol=0.07)
+    np.testing.assert_allclose(found.predictive[:20].mean(), truth, rtol=0.02)
+    assert found.predictive[20:].mean() > 1.3 * truth
+
+
+def test_doubt_about_each_cell_does_not_raise_the_areal_reduction_factor():
+    """Every cell has the same storms, so the true factor is one in every draw."""
+    rng = np.random.default_rng(2)
+    maxima = LAW.rvs((200, 30), rng) * rng.lognormal(0, 0.5, (30, 1, 200, 1))
+    cells = point_levels(maxima, np.arange(30), [20])
+    basin = point_levels(maxima.mean(axis=0, keepdims=True), np.arange(30), [20]).bounds[..., 1]
+    np.testing.assert_allclose(cells.summed(np.full((1, 30), 1 / 30)), basin, rtol=0.015)
+    assert cells.bounds[..., 1].mean() < 0.92 * basin.item()
+
+
 def test_a_dry_place_and_a_single_short_draw_give_numbers():
     maxima = np.array([[0.0, 0, 0], [3, 9, 5]]).reshape(2, 1, 1, 3)
-    found = point_levels(maxima, np.arange(3), [2, 50])
+    found = point_levels(maxima, np.arange(3), [2, 50]).bounds
     assert np.isfinite(found).all() and not found[0].any()

@@ -8,6 +8,7 @@ import shapely
 import xarray as xr
 
 from analogue_precip.projection.extremes import gev_levels
+from analogue_precip.projection.medians import ScaledDraws
 
 
 @pytest.fixture(scope="module")
@@ -84,8 +85,11 @@ def test_depths_on_the_map_and_areal_reduction_follow_from_the_gridded_rain(proj
     maxima = rain.groupby("time.year").map(lambda days: days.rolling(time=3).sum().max("time"))
     samples = maxima.stack(sample=["draw", "year"]).to_numpy()[summary.inside.values]
     at = summary.sel(scenario="warm", duration=3, return_period=10)
+    pooled = at.predictive_depth_map.to_numpy()[summary.inside.values]
+    np.testing.assert_allclose(pooled, gev_levels(samples, [10])[:, 0], rtol=1e-4)
     depths = at.depth_map.sel(bound="central").to_numpy()[summary.inside.values]
-    np.testing.assert_allclose(depths, gev_levels(samples, [10])[:, 0], rtol=1e-4)
+    by_draw = ScaledDraws.of(samples.reshape(len(samples), maxima.draw.size, -1))
+    np.testing.assert_allclose(depths, by_draw.levels([10])[:, 0], rtol=1e-4)
 
     over_basin = at.return_level.sel(bound="central") / at.area / 1000
     at_points = over_basin / at.areal_reduction
@@ -121,6 +125,18 @@ def test_basin_levels_are_also_depths_in_fixed_days_and_in_any_hours(projected, 
     factors = table.duration_days.map({1: 1.13, 3: 1.0433, 5: 1.026})
     np.testing.assert_allclose(table.any_hours_factor, factors)
     np.testing.assert_allclose(table.return_level_any_hours_mm, factors * depths, rtol=1e-3)
+
+
+def test_tables_give_the_pooled_levels_and_count_the_gauges(projected, summary, warm):
+    maxima = warm.groupby("time.year").max().stack(sample=["draw", "year"])
+    expected = gev_levels(maxima.values, [10])[:, 0] / summary.area / 1000
+    rows = "scenario == 'warm' and duration_days == 1 and return_period_years == 10"
+    table = pd.read_csv(projected / "return_levels.csv").query(rows)
+    np.testing.assert_allclose(table.predictive_return_level_mm, expected, rtol=1e-4)
+    assert table.basin_gauges.tolist() == summary.basin_gauges.values.tolist()
+    gauges = pd.read_csv(projected / "design_depths.csv").query(rows)
+    pooled = summary.predictive_gauge_depth.sel(scenario="warm", duration=1, return_period=10)
+    np.testing.assert_allclose(gauges.predictive_depth_mm, pooled, rtol=1e-4)
 
 
 def test_the_design_table_names_gauges_and_gives_their_own_law(projected, small_fit):
