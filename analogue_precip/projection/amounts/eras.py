@@ -26,6 +26,10 @@ class Eras:
         at = np.searchsorted(self.years, years).clip(max=len(self.years) - 1)
         return np.where(self.years[at] == years, self.era[at], -1)
 
+    def positions(self, years: NDArray) -> NDArray[np.int64]:
+        """How many of its era's years come before each."""
+        return ((self.era == self.of(years)[:, None]) & (self.years < years[:, None])).sum(axis=1)
+
 
 def one_era(years: NDArray[np.int64], counted: NDArray[np.int64]) -> Eras:
     """Only the `counted` years, or all if there are none."""

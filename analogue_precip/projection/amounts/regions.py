@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 _SPACING_KM = 60.0  # a region is twice as wide, which is about a climate model's cell
 _MOST_ACROSS = 20
 _MOST_SURVEYED = 400
+_SURROUNDINGS_KM = 100.0  # between the places whose heaviest rain is pooled
+_SURROUNDINGS_ACROSS = 12
+_REACH = 3  # of the pooling, in those steps
 
 
 @dataclass(frozen=True)
@@ -48,3 +51,16 @@ def find_regions(xy: NDArray) -> Regions:
     even = np.linspace(0, len(xy) - 1, _MOST_SURVEYED).round().astype(int)
     surveyed = np.union1d(even, heaviest_first[first] % len(xy))
     return Regions(nodes, weights.astype(np.float32), surveyed)
+
+
+def surroundings(xy: NDArray) -> tuple[NDArray, NDArray]:
+    """A lattice about places in km, and weights (place, node) that fade with distance."""
+    spacing = max(_SURROUNDINGS_KM, np.ptp(xy, axis=0).max() / _SURROUNDINGS_ACROSS)
+    first, last = np.floor(xy.min(axis=0) / spacing), np.ceil(xy.max(axis=0) / spacing)
+    axes = (np.arange(a - _REACH, b + _REACH) for a, b in zip(first, last, strict=True))
+    nodes = spacing * np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    weights = (1 - np.square(xy[:, None] - nodes).sum(axis=-1) / (_REACH * spacing) ** 2).clip(
+        min=0
+    )
+    used = weights.any(axis=0)
+    return nodes[used], weights[:, used]

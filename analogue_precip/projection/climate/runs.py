@@ -6,6 +6,7 @@ import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,8 @@ from analogue_precip.drawing.simulation import Forcing, make_forcing
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.fitting.fitted import Fit
 from analogue_precip.projection.amounts.eras import Eras, cut_into_eras, one_era
-from analogue_precip.projection.amounts.regions import Regions
+from analogue_precip.projection.amounts.own_change import OwnChange, own_change
+from analogue_precip.projection.amounts.regions import Regions, surroundings
 from analogue_precip.projection.amounts.treatments import Days, Treatments
 from analogue_precip.projection.climate.models import (
     Sources,
@@ -90,6 +92,7 @@ class Scenario:
     horizons: Horizons
     eras: Eras
     own_rain: NDArray | None = None
+    own_change: OwnChange | None = None
     kelvin: float | None = None  # of a warming level
 
 
@@ -160,7 +163,12 @@ class Preparer:
                 name, scenario, days, harmonised, indices.get(scenario), treatment
             )
             if treatment == "model":
-                prepared = replace(prepared, own_rain=self._own_rain(own, prepared, label))
+                counts, (_, pooling) = self._own_rain(own, prepared, label), self._surroundings
+                prepared = replace(prepared, own_rain=counts[..., : len(pooling), :].sum(axis=0))
+                if scenario == HISTORICAL:
+                    baseline = counts
+                else:
+                    prepared = replace(prepared, own_change=own_change(baseline, counts, pooling))
             scenarios[scenario] = prepared
         origin = describe_fields(next(iter(sources[HISTORICAL].values())))
         return Model(scenarios, treatment, origin=origin)
@@ -168,6 +176,14 @@ class Preparer:
     @property
     def measures_warming(self) -> bool:
         return self.fit.eofs is not None and bool(temperature_names(self.fit.eofs.reference))
+
+    @cached_property
+    def _middles(self) -> NDArray:
+        return self.fit.plane.to_km(self.sites.lon, self.sites.lat)[self.regions.central()]
+
+    @cached_property
+    def _surroundings(self) -> tuple[NDArray, NDArray]:
+        return surroundings(self._middles)
 
     def _treatment(self, name: str, sources: Sources) -> Warming:
         """The treatment that can be applied, which is the one that the outputs name."""
@@ -262,13 +278,13 @@ class Preparer:
     ) -> NDArray:
         eras, months = scenario.eras, self.fit.months
         sources = [source for source in members.values() if holds(source, RAIN)]
-        counts = count_own_rain(
-            sources, self.sites, self.regions, eras, months, self.options.year_starts, label
-        )
+        places = self._middles, self._surroundings[0], self.fit.plane
+        counts = count_own_rain(sources, *places, eras, months, self.options.year_starts, label)
         run = scenario.runs[0]
         era = eras.of(run.seasons.years)[run.seasons.of_day]
         wanted = np.bincount(era[era >= 0], minlength=eras.count)
-        if len(short := np.flatnonzero(counts.sum(axis=(1, 3)).min(axis=1) < wanted / 2)):
+        found = counts.sum(axis=(0, 2, 4))[:, : len(self._middles)].min(axis=1)
+        if len(short := np.flatnonzero(found < wanted / 2)):
             first, last = eras.years[eras.era == short[0]][[0, -1]]
             raise InputError(
                 f"{label}: its rain, `{RAIN}`, lacks most days of {first} to {last}. Add their "

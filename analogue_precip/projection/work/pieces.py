@@ -169,7 +169,7 @@ class Job:
         ):
             yield (
                 days,
-                {name: apply(name, block, driver.days, days, self.regions) for name in names},
+                {name: apply(name, block, driver.days, days, self.regions, draw) for name in names},
             )
 
     def piece(self, driver: Driver, draw: int) -> Piece:

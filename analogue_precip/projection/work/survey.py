@@ -1,5 +1,6 @@
 """A first, cheap pass: learn how the untreated draws are distributed, to set the treatments by."""
 
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -40,10 +41,19 @@ def with_treatments(
         treatments = Treatments(model.treatment, compared=compared, per_kelvin=per_kelvin)
         if scenario.kelvin is not None:
             treatments = Treatments(options.level_treatment, per_kelvin=per_kelvin)
-        elif name != HISTORICAL and baseline.own_rain is not None and scenario.own_rain is not None:
-            drawn = _counts(scenario, store)
-            own = following.log_factors(drawn_baseline, drawn, baseline.own_rain, scenario.own_rain)
-            treatments = replace(treatments, own=own, era_weights=scenario.eras.weights)
+        elif scenario.own_change is not None:
+            assert baseline.own_rain is not None and scenario.own_rain is not None
+            own = following.own_factors(
+                drawn_baseline,
+                _counts(scenario, store),
+                baseline.own_rain,
+                scenario.own_rain,
+                scenario.own_change,
+                era_weights=scenario.eras.weights,
+                draws=options.draws,
+                rng=np.random.default_rng([options.seed, zlib.crc32(f"{name} rain".encode())]),
+            )
+            treatments = replace(treatments, own=own)
         scenarios[name] = replace(scenario, runs=[run.treated(treatments) for run in scenario.runs])
     return replace(model, scenarios=scenarios, compared=compared)
 

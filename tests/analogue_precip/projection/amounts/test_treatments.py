@@ -5,9 +5,10 @@ import pytest
 
 from analogue_precip.projection.amounts import following, thermodynamic
 from analogue_precip.projection.amounts.eras import cut_into_eras
-from analogue_precip.projection.amounts.regions import find_regions
-from analogue_precip.projection.amounts.tally import Distribution, Tally
-from analogue_precip.projection.amounts.treatments import Days, Treatments
+from analogue_precip.projection.amounts.own_change import GROUPS, own_change
+from analogue_precip.projection.amounts.regions import find_regions, surroundings
+from analogue_precip.projection.amounts.tally import BINS, Distribution, Tally
+from analogue_precip.projection.amounts.treatments import Days, OwnFactors, Treatments
 
 DAYS = 40_000
 REGIONS = find_regions(np.array([[10.0, 10], [1010, 10]]))  # two sites that share no region
@@ -27,12 +28,25 @@ def counts(amounts):
 
 def treated(name, amounts, kelvins=0, **tables):
     days = Days(np.full(DAYS, kelvins, "f4"), np.zeros(DAYS, int), QUARTER, np.zeros(DAYS, int))
-    return Treatments(name, **tables).apply(name, amounts, days, slice(None), REGIONS)
+    return Treatments(name, **tables).apply(name, amounts, days, slice(None), REGIONS, 0)
 
 
 def followed(before, drawn, own_before, own):
-    factors = following.log_factors(*map(counts, (before, drawn, own_before, own)))
-    return treated("model", drawn, own=factors, era_weights=np.ones((1, 1)))
+    """Each region is its own surroundings, and one draw has no error of its own."""
+    each = [counts(x) for x in (before, drawn, own_before, own)]
+    twice = (np.concatenate([x, x], axis=-2)[None] for x in each[2:])
+    change = own_change(*twice, np.eye(each[0].shape[-2]))
+    factors = following.own_factors(
+        *each, change, era_weights=np.ones((1, 1)), draws=1, rng=np.random.default_rng(0)
+    )
+    return treated("model", drawn, own=factors)
+
+
+def by_group(amounts):
+    """Counts of 30 seasons of 90 days, from mm by day and place."""
+    tally = Tally(GROUPS, 1, amounts.shape[1])
+    tally.add(amounts, np.arange(30).repeat(90) % GROUPS, np.zeros(len(amounts), int))
+    return tally.counts[:, None]
 
 
 def statistics(amounts):
@@ -92,6 +106,46 @@ def test_eras_carry_a_steady_change_to_the_ends_of_a_run_but_not_over_a_gap():
     middles = [years[eras.era == era].mean() for era in range(eras.count)]
     assert eras.count == 4
     np.testing.assert_allclose(eras.weights @ middles, np.where(years < 2150, years, 2190.5))
+
+
+def test_the_line_through_the_eras_stops_at_a_factor_of_five():
+    eras = cut_into_eras(np.arange(2031, 2101))
+    central = np.log([1 / 4, 4]).reshape(2, 1, 1, 1) * np.ones(BINS)
+    factors = OwnFactors(central, 0 * central, np.zeros((1, 2, 2, 1, 1)), eras.weights)
+    by_year = np.exp(factors.tables(np.arange(70), 0))[:, 0, 0, 0]
+    np.testing.assert_allclose(by_year[[0, 17, 52, 69]], [1 / 5, 1 / 4, 4, 5])
+
+
+def test_the_tail_s_change_is_pooled_and_the_jackknife_knows_its_error():
+    rng, (_, pooling) = np.random.default_rng(0), surroundings(np.zeros((1, 2)))
+
+    def run(power):
+        # Half of each day's weather is the same everywhere.
+        field = rng.normal(size=(2700, 1)) + rng.normal(size=(2700, 1 + pooling.shape[1]))
+        return 4 * np.expm1(0.6 * field.clip(min=0)) ** power
+
+    def heaviest(amounts):
+        return np.log(np.sort(amounts, axis=0)[-20:].mean(axis=0))
+
+    pooled, alone, errors = [], [], []
+    for _ in range(120):
+        past, future = run(1), run(1.1)
+        change = own_change(by_group(past), by_group(future), pooling)
+        pooled.append(change.tail.item())
+        alone.append(heaviest(future) - heaviest(past))
+        errors.append(np.square(change.deviations[:, 1]).sum())
+    assert np.mean(pooled) == pytest.approx(np.mean(alone), abs=0.015)
+    assert np.std(pooled) < 0.8 * np.std(alone)
+    assert np.sqrt(np.mean(errors)) == pytest.approx(np.std(pooled), rel=0.25)
+
+
+def test_a_model_with_dry_surroundings_has_a_finite_change():
+    _, pooling = surroundings(np.zeros((1, 2)))
+    amounts = np.zeros((2700, 1 + pooling.shape[1]))
+    amounts[::500, 0] = 5
+    change = own_change(by_group(amounts), by_group(10 * amounts), pooling)
+    assert np.exp(change.tail.item()) == pytest.approx(10)
+    np.testing.assert_allclose(change.deviations, 0, atol=1e-6)
 
 
 def test_a_large_grid_is_surveyed_in_every_region():
