@@ -59,10 +59,10 @@ class Tuning(NamedTuple):
 
     def with_hessian(self, hessian: Matrix) -> Self:
         """Blend in a Hessian, unless it is not finite."""
-        sizes, axes = jnp.linalg.eigh(hessian)
-        measured = (axes * jnp.maximum(jnp.abs(sizes), _LEAST_CURVATURE)) @ axes.T
+        # Off a bent ridge the curvature along it has either sign, and only its mean is wanted.
         memory = _MEMORY * (self.curvature[0, 0] < _UNMEASURED)
-        blend = memory * self.curvature + (1 - memory) * measured
+        sizes, axes = jnp.linalg.eigh(memory * self.curvature + (1 - memory) * hessian)
+        blend = (axes * jnp.maximum(jnp.abs(sizes), _LEAST_CURVATURE)) @ axes.T
         return self._replace(curvature=jnp.where(jnp.isfinite(blend).all(), blend, self.curvature))
 
 

@@ -23,6 +23,7 @@ from analogue_precip.models.autoregressive.lags import Past, shares_around
 from analogue_precip.models.covariates import Layout, Predictors
 from analogue_precip.models.design import Values
 from analogue_precip.models.field import ByDay
+from analogue_precip.models.normals import Variogram
 from analogue_precip.models.vecchia import Factor
 
 Blocks = Iterator[tuple[slice, np.ndarray]]
@@ -47,10 +48,24 @@ def _krige_effect(layout: Layout, key: Array, *effect: Array) -> Array:
     return site_effect.krige(key, *geometry, *effect)
 
 
+def _krige_normal(layout: Layout, key: Array, variogram: Variogram, at_gauges: Array) -> Array:
+    return variogram.krige(key, layout.designs[0].neighbours, at_gauges)
+
+
+def residual_at_sites(key: Any, layout: Layout, *residual: Any) -> Float[np.ndarray, "site"]:
+    """Draw a normal's departure from its trend, given its variogram and the gauges' own."""
+    return np.asarray(_call(_krige_normal, layout, key, *residual))
+
+
 def effect_at_sites(key: Any, layout: Layout, values: dict) -> Float[np.ndarray, "site"]:
-    """Carry a site effect from the gauges to every site, with its uncertainty."""
+    """Carry a site effect from the gauges to every site.
+
+    Where sites have margins of their own, those hold the uncertainty. Otherwise this does.
+    """
     if len(layout.heights) == len(at_gauges := values["lasting_mean"]):
         return at_gauges
+    if layout.carry is not None:
+        return jax.device_get(layout.carry).sum(at_gauges)
     parameters = np.array([values.get(name, 0.0) for name in site_effect.PARAMETERS])
     return np.asarray(_call(_krige_effect, layout, key, at_gauges, parameters))
 
@@ -99,8 +114,8 @@ def _krige(layout: Layout, key: Array, process: Process, days: Days, state: tupl
 
 
 @jax.jit
-def _millimetres(scale: Any, scores: ByDay, wet: Array) -> ByDay:
-    return jnp.where(wet, jnp.minimum(scale.inverse(scores), jnp.finfo(jnp.float32).max), 0)
+def _millimetres(scale: Any, scores: ByDay, wet: Array, month: Array) -> ByDay:
+    return jnp.where(wet, jnp.minimum(scale.inverse(scores, month), jnp.finfo(jnp.float32).max), 0)
 
 
 def _rows(by_day: Any, rows: np.ndarray) -> Any:
@@ -129,6 +144,12 @@ class Sample:
                 process = replace(process, effect=effect - state["lasting_mean"].mean())
             self.processes.append(process)
 
+    def call(self, functions: tuple) -> None:
+        """Other model functions from now on, with the same values and correlations."""
+        self.processes = [
+            replace(x, function=f) for x, f in zip(self.processes, functions, strict=True)
+        ]
+
     def _blocks(self, days: int) -> Iterator[tuple[slice, np.ndarray]]:
         """All have as many rows, so that each program compiles once for a set of sites."""
         size = int(np.clip(_BLOCK_ENTRIES // self.sites, 2, _LONGEST_BLOCK))
@@ -145,36 +166,50 @@ class Sample:
         values = self.processes[part].values | residual
         return jax.device_get(family.forecast_offsets(key, values, *days))
 
+    def _series(self, part: int, days: Predictors, links: Links | None, stream: int) -> Callable:
+        """Draws one block of a part's field after another."""
+        offsets = self._offsets(part, stream, links, days.follows)
+        past = self.layout.designs[part].family.first_past
+
+        def draw(rows: np.ndarray, wet: Any = None, shares: Any = None) -> ByDay:
+            nonlocal past
+            predictors, own = _rows((days, offsets), rows)
+            given = predictors, np.ones((len(rows), self.sites), bool), wet, shares, past
+            drawn, past = self._draw(_forecast, part, (2, stream, rows[0]), given, own)
+            return drawn
+
+        return draw
+
+    def occurrence(self, days: Predictors, links: Links | None, stream: int) -> Blocks:
+        """The field alone, which `forecast` clips."""
+        draw = self._series(0, days, links, stream)
+        for block, rows in self._blocks(len(days.follows)):
+            yield block, np.asarray(draw(rows))[: block.stop - block.start]
+
     def forecast(self, scale: Any, days: Predictors, links: Links | None, stream: int) -> Blocks:
         """New days, by `scale.inverse`."""
         blocks = list(self._blocks(len(days.follows)))
-        offsets = [self._offsets(part, stream, links, days.follows) for part in range(2)]
-        present = np.ones((len(blocks[0][1]), self.sites), bool)
-        pasts: list[Any] = [Past.unknown(self.sites)] * 2
-
-        def draw(part: int, rows: np.ndarray, wet: Any = None, shares: Any = None) -> ByDay:
-            predictors, own = _rows((days, offsets[part]), rows)
-            given = predictors, present, wet, shares, pasts[part]
-            drawn, pasts[part] = self._draw(_forecast, part, (2, stream, rows[0]), given, own)
-            return drawn
-
+        occurrence, intensity = (self._series(part, days, links, stream) for part in range(2))
         # Amounts depend on tomorrow's occurrence, which is therefore drawn a block ahead.
-        wets = chain((np.asarray(draw(0, rows)) > 0 for _, rows in blocks), [present])
-        before, follows = present, np.pad(days.follows, (1, len(present)))
+        before = unknown = np.ones((len(blocks[0][1]), self.sites), bool)
+        wets = chain((np.asarray(occurrence(rows)) > 0 for _, rows in blocks), [unknown])
+        follows = np.pad(days.follows, (1, len(unknown)))
         for (block, rows), (wet, ahead) in zip(blocks, pairwise(wets), strict=True):
             share = np.vstack([x[:, : self.gauges] for x in (before[-1:], wet, ahead[:1])]).mean(1)
             shares, before = shares_around(share, follows[block.start :][: len(share)])[1:-1], wet
-            mm = _millimetres(scale, draw(1, rows, wet, shares), wet)
+            mm = _millimetres(scale, intensity(rows, wet, shares), wet, days.month[rows])
             yield block, np.asarray(mm)[: block.stop - block.start]
 
-    def krige(self, scale: Any, days: Predictors, readings: list, wanted: np.ndarray) -> Blocks:
+    def krige(
+        self, scale: Any, days: Predictors, readings: list, shares: np.ndarray, wanted: np.ndarray
+    ) -> Blocks:
         """The training days at the rows `wanted`, given their gauges."""
         # A day's lags need the two days before it, which are drawn too unless they come first.
         around, own = wanted[:, None] + np.arange(-2, 1), np.tile([0, 0, 1], (len(wanted), 1)) > 0
         needed = (own | (np.diff(wanted, prepend=-3) != 1)[:, None]) & (around >= 0)
         series, shown = around[needed], own[needed]
         follows = days.follows[series] & (np.diff(series, prepend=-3) == 1)
-        pasts: list[Any] = [Past.unknown(self.sites)] * 2
+        pasts = [design.family.first_past for design in self.layout.designs]
 
         def draw(part: int, rows: np.ndarray, wet: Any = None, shares: Any = None) -> ByDay:
             known = {x: self.states[part][x] for x in _KNOWN if x in self.states[part]}
@@ -189,6 +224,7 @@ class Sample:
         done = 0
         for block, rows in self._blocks(len(series)):
             wet = np.asarray(draw(0, rows)) > 0
-            mm = _millimetres(scale, draw(1, rows, wet, np.zeros((len(rows), 3))), wet)
+            scores = draw(1, rows, wet, shares[series[rows]])
+            mm = _millimetres(scale, scores, wet, days.month[series[rows]])
             kept = np.asarray(mm)[np.flatnonzero(shown[block])]
             yield slice(done, done := done + len(kept)), kept

@@ -38,18 +38,18 @@ class Rounding(NamedTuple):
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class AmountScale:
-    """A Box-Cox power, or with `power` None the paper's inverse softplus."""
+    """A Box-Cox power, or with `power` None the paper's inverse softplus, in every month."""
 
     power: float | None = None
     rounding: Rounding = Rounding()  # noqa: RUF009
 
-    def forward(self, mm: ArrayLike) -> Array:
+    def forward(self, mm: ArrayLike, month: ArrayLike = 0) -> Array:
         mm = jnp.asarray(mm)
         if self.power is None:
             return mm + jnp.log(-jnp.expm1(-mm))
         return (mm**self.power - 1) / self.power
 
-    def inverse(self, field: Array) -> Array:
+    def inverse(self, field: Array, month: ArrayLike = 0) -> Array:
         """Millimetres at a wet site; never zero."""
         if self.power is None:
             mm = jax.nn.softplus(field)

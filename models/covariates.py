@@ -7,25 +7,38 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from analogue_precip.models import full_precision
 from analogue_precip.models.design import Design, Names
+from analogue_precip.models.nearby import Nearby
+
+HARMONICS = ("season_cos", "season_sin")
 
 _OF_NETWORK = ("wet_share", "wet_share_probit")
 _OF_SITE = ("local_wet_share", "local_wet_share_probit")
 _NETWORK_WEIGHT = 0.2  # a site far from all gauges falls back on the network's share
 
 
+class Calendar(NamedTuple):
+    """What the gauges' normals say of each day."""
+
+    usual_wet: Float[Array, "day gauge"]
+    cycle: Float[Array, "day harmonic"]  # the `HARMONICS`, or none where the season is short
+    lateness: Float[Array, "day gauge"] | None  # at every site, once it is in a design
+
+
 class Predictors(NamedTuple):
     """What the calendar and the atmosphere say of each day."""
 
     year: Float[Array, "day"]
+    month: Int[Array, "day"]  # from zero
     follows: Bool[Array, "day"]  # the row above is yesterday
     general: Float[Array, "day covariate"]  # of the offsets; the first is the intercept
     patterns: Float[Array, "day pattern gauge"]  # predicted rain, less its network mean
     of_class: Float[Array, "day class_covariate"]
     analogues: tuple[Any, Any] = (None, None)  # each part's table, where the family has one
+    calendar: Calendar | None = None
 
 
 @jax.jit  # one small program for an eager caller, not one for each step of `ndtri`
@@ -64,6 +77,9 @@ class Layout(NamedTuple):
     neighbourhood: Float[Array, "site gauge"] | None  # None: amounts ignore occurrence
     heights: Float[Array, "site"]  # these two carry a site effect from the gauges
     effect_range_km: Float[Array, ""]
+    # Other sites interpolate the gauges' covariates, and so have none that was never fitted.
+    carry: Nearby | None = None
+    threshold: Float[Array, "month site"] | None = None
 
     @full_precision()
     def on_days(
@@ -79,22 +95,34 @@ class Layout(NamedTuple):
         design = self.designs[part]
         day, of_class, names = predictors.general, predictors.of_class, design.labels
         site = predictors.patterns.swapaxes(0, 1).astype(self.smoother.dtype) @ self.smoother.T
-        change = None
+        change, calendar = None, predictors.calendar
         if wet is not None and self.neighbourhood is not None:
             own, other, local = wetness(wet[:, :gauges], present[:, :gauges], self.neighbourhood)
-            change = jnp.hstack([0 * day, other - own]) if sites > gauges else None
-            day, of_class = jnp.hstack([day, own]), jnp.hstack([of_class, own[:, 1:]])
-            site, more = jnp.concatenate([site, local]), (_OF_NETWORK, _OF_SITE, _OF_NETWORK[1:])
+            cycle = day[:, :0] if calendar is None else calendar.cycle
+            if self.carry is not None:
+                local = self.carry.sum(local)
+            elif sites > gauges:
+                change = jnp.hstack([0 * day, other - own])
+            day = jnp.hstack([day, own, own[:, 1:] * cycle])
+            of_class, site = jnp.hstack([of_class, own[:, 1:]]), jnp.concatenate([site, local])
+            by_season = (f"wet_share_by_{name}" for name in HARMONICS[: cycle.shape[1]])
+            more = (*_OF_NETWORK, *by_season), _OF_SITE, _OF_NETWORK[1:]
             names = Names(*(x + y for x, y in zip(names, more, strict=False)))
+        if calendar is not None and calendar.lateness is not None and design.lateness is not None:
+            others = jnp.broadcast_to(design.lateness[gauges:], (len(day), sites - gauges))
+            late = jnp.hstack([calendar.lateness, others]).astype(jnp.float32)
+            calendar = calendar._replace(lateness=late)
         rain = {"present": present, "wet": wet, "shares": shares, "past": past}
-        others = {"follows": predictors.follows, "analogues": predictors.analogues[part]}
+        days = {"follows": predictors.follows, "analogues": predictors.analogues[part]}
+        threshold = None if part or self.threshold is None else self.threshold[predictors.month]
         return replace(
             design,
-            family=design.family.on_days(**rain, **others),
+            family=design.family.on_days(**rain, **days, calendar=calendar),
             year=predictors.year,
             day_covariates=day,
             site_covariates=site,
             class_covariates=of_class,
             ungauged_change=change,
+            threshold=threshold,
             labels=names,
         )

@@ -29,6 +29,8 @@ class Priors:
     class_sd: float = 2.0
     lasting_sd: float = 0.5
     range_is_bounded: bool = True
+    least_median_range_km: float = 0.0
+    smoothness_sd: float = 0.5  # of its logarithm
 
 
 class Names(NamedTuple):
@@ -65,6 +67,8 @@ class Design:
     class_covariates: Float[Array, "day class_covariate"]
     ungauged_change: Float[Array, "day day_covariate"] | None = None  # of the day covariates
     lasting: SiteEffect | None = None
+    lateness: Float[Array, "site"] | None = None  # over the record; None: all have one hour
+    threshold: Float[Array, "day site"] | None = None  # above which it rains; None: zero
     labels: Names = field(default=Names(), metadata={"static": True})
     nugget: bool = field(default=False, metadata={"static": True})
     classes: int = field(default=1, metadata={"static": True})

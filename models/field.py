@@ -28,6 +28,7 @@ class Covariance(NamedTuple):
     smoothness: Float[Array, "class"]
     nugget: ArrayLike = 0.0
     correlation: Correlation | None = None  # by default Matérn's, of the distance
+    hours: Float[Array, "site"] | None = None  # the log correlation falls by their difference
 
     def among(self, label: int | Array, sites: Int[Array, "... n"]) -> Float[Array, "... n n"]:
         rows, columns = sites[..., :, None], sites[..., None, :]
@@ -39,6 +40,8 @@ class Covariance(NamedTuple):
             shared = matern(jnp.hypot(*jnp.moveaxis(first - second, -1, 0)), *parameters)
         else:
             shared = matern(rows_of(self.distance, (rows, columns)), *parameters)
+        if self.hours is not None:
+            shared *= jnp.exp(-jnp.abs(rows_of(self.hours, rows) - rows_of(self.hours, columns)))
         return (1 - self.nugget) * shared + (self.nugget + JITTER) * jnp.eye(sites.shape[-1])
 
     def matrices(self) -> Float[Array, "class site site"]:

@@ -38,9 +38,10 @@ def _contrasts(design: Design) -> Distribution:
 def default_priors(design: Design, amounts: bool) -> dict[str, Distribution]:
     given, names = design.priors, design.family.names(design, amounts)
     range_bounds = design.range_bounds if given.range_is_bounded else None
+    usual_range = jnp.maximum(design.range_bounds[1] / 3, given.least_median_range_km)
     priors = {
-        "range_km": positive(range_bounds, design.range_bounds[1] / 3, 1.0),  # ρ
-        "smoothness": positive(given.smoothness, 0.8, 0.5),  # ν
+        "range_km": positive(range_bounds, usual_range, 1.0),  # ρ
+        "smoothness": positive(given.smoothness, 0.8, given.smoothness_sd),  # ν
     }
     if amounts:
         priors["degrees_of_freedom"] = positive(given.degrees_of_freedom, 10.0, 0.8)  # a_k
@@ -50,6 +51,8 @@ def default_priors(design: Design, amounts: bool) -> dict[str, Distribution]:
         priors["class_coefficients"] = _contrasts(design)  # α_k; the last class's are zero
     if design.nugget:  # one for all classes: a rough class's own would trade off against its ν
         priors["nugget"] = dist.Beta(*given.nugget)
+    if design.lateness is not None:
+        priors["hour_decay"] = positive(None, 0.15, 0.8)  # η
     for kind, named in {"day": names.day, "site": names.site}.items():
         if named:
             priors[f"{kind}_coefficients"] = each(dist.Normal(0, given.coefficient_sd), len(named))

@@ -53,8 +53,9 @@ class Terms(NamedTuple):
     def covariance(self) -> Covariance:
         design, values = self.design, self.values
         by_class = (jnp.atleast_1d(values[name]) for name in ("range_km", "smoothness"))
-        nugget = values.get("nugget", 0.0)
-        return Covariance(design.neighbours, design.distance, *by_class, nugget, self.correlation)  # type: ignore[call-arg, arg-type]
+        hours = None if design.lateness is None else values["hour_decay"] * design.lateness
+        rest = values.get("nugget", 0.0), self.correlation, hours
+        return Covariance._make((design.neighbours, design.distance, *by_class, *rest))
 
     def regression(
         self, kind: str, names: tuple[str, ...], covariates: Float[Array, "name ..."]
@@ -76,6 +77,8 @@ class Terms(NamedTuple):
         if (effect := design.lasting) is not None:
             modes = self.values["lasting_modes"]
             terms.append(memo("site_effect", lambda: effect.patterns @ modes))
+        if design.threshold is not None:
+            terms.append(-design.threshold)
         if design.ungauged_change is not None:
             change = self.regression("day", design.names.day, design.ungauged_change.T)
             terms.append(change[:, None] * ~design.gauged)

@@ -48,11 +48,13 @@ class Neighbours(NamedTuple):
         return rows_of(values, self.rank).T
 
 
-def maximin_order(xy: Float[np.ndarray, "site 2"], leading: int = 0) -> np.ndarray:
+def maximin_order(
+    xy: Float[np.ndarray, "site 2"], leading: int = 0, most: int | None = None
+) -> np.ndarray:
     """After the `leading` sites, or the middle one, always the farthest from those taken."""
     order = list(range(leading)) or [int(cdist(xy, xy).sum(1).argmin())]
     gap = np.full(len(xy), np.inf)
-    for rank in range(len(xy)):
+    for rank in range(most or len(xy)):
         if rank == len(order):
             order.append(int(gap.argmax()))
         np.minimum(gap, cdist(xy[order[rank], None], xy)[0], out=gap)

@@ -43,6 +43,8 @@ class _Gauge:
     rain: NDArray[np.float64]
     neighbours_reporting: NDArray[np.int64]
     neighbours_wet: NDArray[np.int64]
+    heavy: float
+    spikes: list[int]  # the days of readings that no neighbour bears out
 
 
 def warn_of_spoilt_records(gauges: xr.DataArray) -> None:
@@ -53,6 +55,22 @@ def warn_of_spoilt_records(gauges: xr.DataArray) -> None:
     record = gauges.transpose("time", "station")
     if not record.indexes["time"].is_monotonic_increasing:
         record = record.sortby("time")
+    for gauge in _each_gauge(record):
+        _flag_blank_dry_days(gauge)
+        _flag_false_zeros(gauge)
+        _flag_piles(gauge)
+        _flag_spikes(gauge)
+
+
+def without_spikes(record: xr.DataArray) -> NDArray:
+    """The readings by (time, station), with each spike cut to its gauge's next largest reading."""
+    rain = record.to_numpy().copy()
+    for own, gauge in zip(rain.T, _each_gauge(record), strict=True):
+        own[gauge.spikes] = np.nanmax(np.delete(own, gauge.spikes), initial=gauge.heavy)
+    return rain
+
+
+def _each_gauge(record: xr.DataArray) -> Iterator[_Gauge]:
     days = record["time"].values.astype("datetime64[D]")
     rain = np.ascontiguousarray(record.values.T)
     present, wet = np.isfinite(rain), rain >= WET_MM
@@ -61,11 +79,9 @@ def warn_of_spoilt_records(gauges: xr.DataArray) -> None:
         zip(record["station"].values, districts(record), strict=True)
     ):
         near = district[:NEIGHBOURS]
-        gauge = _Gauge(str(name), days, rain[at], present[near].sum(axis=0), wet[near].sum(axis=0))
-        _flag_blank_dry_days(gauge)
-        _flag_false_zeros(gauge)
-        _flag_piles(gauge)
-        _flag_spikes(gauge, rain, near, max(heavy[at], np.median(heavy[[at, *near]])))
+        reporting, usual = present[near].sum(axis=0), max(heavy[at], np.median(heavy[[at, *near]]))
+        spikes = list(_spikes(days, rain, at, near, usual))
+        yield _Gauge(str(name), days, rain[at], reporting, wet[near].sum(axis=0), usual, spikes)
 
 
 def _stretches(scores: NDArray[np.float64], least: float) -> list[tuple[int, int]]:
@@ -169,27 +185,33 @@ def _heavy_rain(rain: NDArray[np.float64]) -> float:
     return float(wet[int(0.99 * (len(wet) - 1))]) if len(wet) else WET_MM
 
 
-def _flag_spikes(gauge: _Gauge, rain: NDArray, near: NDArray[np.intp], heavy: float) -> None:
-    spikes = {}
-    for at in np.flatnonzero(gauge.rain > max(_LEAST_SPIKE_MM, _OVER_HEAVY * heavy)):
+def _spikes(
+    days: NDArray[np.datetime64], rain: NDArray, gauge: int, near: NDArray[np.intp], heavy: float
+) -> Iterator[int]:
+    for at in np.flatnonzero(rain[gauge] > max(_LEAST_SPIKE_MM, _OVER_HEAVY * heavy)):
         # A gauge that is read at another hour has the same storm a day earlier or later.
-        around = np.searchsorted(gauge.days, gauge.days[at] + np.array([-1, 2]))
+        around = np.searchsorted(days, days[at] + np.array([-1, 2]))
         nearby = np.nanmax(rain[near, slice(*around)], initial=WET_MM)
-        over_heavy, over_nearby = gauge.rain[at] / heavy, gauge.rain[at] / nearby
+        over_heavy, over_nearby = rain[gauge, at] / heavy, rain[gauge, at] / nearby
         if (
             over_nearby > _OVER_NEARBY
             and over_heavy * over_nearby > _OVER_BOTH
-            and (gauge.neighbours_reporting[at] or over_heavy > _OVER_HEAVY_ALONE)
+            and (np.isfinite(rain[near, at]).any() or over_heavy > _OVER_HEAVY_ALONE)
         ):
-            spikes[gauge.days[at]] = f"{gauge.rain[at]:g} mm on {gauge.days[at]}"
-    if spikes:
-        setting = _setting("leave_out", gauge, [_Period(day, day) for day in spikes])
+            yield int(at)
+
+
+def _flag_spikes(gauge: _Gauge) -> None:
+    if gauge.spikes:
+        days = gauge.days[gauge.spikes]
+        readings = (f"{gauge.rain[at]:g} mm on {gauge.days[at]}" for at in gauge.spikes)
+        setting = _setting("leave_out", gauge, [_Period(day, day) for day in days])
         flag(
             "spike",
-            f"{gauge.name} reads {some(spikes.values(), 3)}, far beyond its heavy rain of "
-            f"{heavy:.0f} mm, and no neighbour saw such a storm. A typing error would drive the "
-            f"floods. If the record does not bear it out, {setting} under [gauges] takes it as "
-            "missing.",
+            f"{gauge.name} reads {some(readings, 3)}, far beyond its heavy rain of "
+            f"{gauge.heavy:.0f} mm, and no neighbour saw such a storm. A typing error would drive "
+            "the floods, so a new fit counts it as the gauge's next largest reading. If the record "
+            f"does not bear it out, {setting} under [gauges] takes it as missing.",
             [gauge.name],
         )
 

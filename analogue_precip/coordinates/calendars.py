@@ -23,6 +23,11 @@ def follows(days: pd.Index) -> np.ndarray:
     return np.diff(day_numbers(days), prepend=np.iinfo(np.int32).min) == 1
 
 
+def months_of(days: pd.Index) -> np.ndarray:
+    """From zero."""
+    return np.asarray(days.month, np.int32) - 1
+
+
 def annual_cycle(days: pd.Index) -> np.ndarray:
     """The cosine and sine of the time of year, as two columns."""
     dates = xr.DataArray(days).dt

@@ -69,7 +69,9 @@ class Simulator:
         new = gap > _SAME_PLACE_KM
         self._columns[new] = gauges + np.arange(new.sum())
         layout = fit.training.layout(lon[new], lat[new], elevation[new])
-        self._drawer = Drawer(fit.training, functions, fit.states, layout)
+        self._drawer = Drawer(
+            fit.training, functions, fit.states, layout, fit.tree.attrs["amount_factor"]
+        )
 
     def _at_sites(self, blocks: Blocks) -> Blocks:
         for days, rain in blocks:
@@ -82,8 +84,7 @@ class Simulator:
     def series(self, forcing: Forcing, draw: int, seed: int, stream: int = 0) -> Blocks:
         """New days. A draw has the same posterior sample in every stream, but other weather."""
         blocks = self._drawer.forecast(forcing.predictors, forcing.links, seed, draw, stream)
-        factor = np.float32(self.fit.tree.attrs["amount_factor"])
-        return ((days, factor * rain) for days, rain in self._at_sites(blocks))
+        return self._at_sites(blocks)
 
     def kriged(self, rows: np.ndarray, draw: int, seed: int) -> Blocks:
         """The training days at `rows`, given their gauges."""

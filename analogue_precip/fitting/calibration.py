@@ -1,32 +1,36 @@
-"""What is learned by drawing the training days again, once the process is fitted."""
+"""What is learned by drawing the training days again, once the process is fitted.
 
-from collections.abc import Callable
+A process becomes a copula through its own distribution function, which no formula gives. It is
+close to the one under which the readings were scored, and these adjustments are the difference.
+"""
+
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-import jax
 import numpy as np
 import xarray as xr
 from scipy.special import log_ndtr, ndtri, ndtri_exp
+from scipy.stats import norm
 
 from analogue_precip.fitting.drawer import Drawer
+from analogue_precip.fitting.margins.normals import probit_information, wet_share
+from analogue_precip.fitting.margins.shrinkage import over_months
+from analogue_precip.fitting.sites import UNSCALED, Moments
 from analogue_precip.fitting.training import Training
-from analogue_precip.inference.predictive import Blocks
-from analogue_precip.models.covariates import probit
-from analogue_precip.models.margins import SCORES
+from analogue_precip.inference.predictive import Blocks, Sample
+from analogue_precip.models.margins import MONTHS, SCORES
+
+LEARNED = ("threshold", "centre", "spread", "link")
+LARGE_ADJUSTMENT = 0.25  # standard deviations
 
 _FACTOR_DRAWS = 40
 _FACTOR_BOUNDS = 2 / 3, 3 / 2  # a larger error is a misfit that the evaluation should show
-_MAP_DAYS, _THRESHOLD_DAYS, _MOST_DRAWS = 200_000, 40_000, 200
-_FEWEST_DAYS_BEYOND, _THREADS = 30, 2
-
-
-@jax.tree_util.register_static
-class _Unscaled:
-    def inverse(self, field: jax.Array) -> jax.Array:
-        return field
-
-
-_UNSCALED = _Unscaled()
+_ROUND_DAYS, _MOMENT_DAYS, _MAP_DAYS_A_MONTH = (20_000, 40_000, 100_000), 30_000, 30_000
+_MOST_DRAWS, _FULL_NETWORK = 200, 50
+_GAUGE_RESPONSE = 0.9  # of the probit of its wet share, to a threshold of its own
+_TRIAL_THRESHOLD = 0.1
+_MISFIT_SEASONS, _MISFIT_WET_DAYS = (0.05, 0.03), 20
+_FEWEST_DAYS_BEYOND, _FEWEST_DAYS_OF_MONTH, _THREADS = 30, 300, 2
 
 
 class Redraws:
@@ -39,19 +43,24 @@ class Redraws:
         self._drawer = Drawer(training, functions, kept, training.layout())
         self._weather = training.predictors, training.links, 0
 
-    def __call__(self, scale: object, draws: int, threshold: float = 0.0) -> Blocks:
+    def _each(self, series: Callable[[Sample], Iterable], draws: int, threshold: object) -> Blocks:
         def blocks_of(draw: int) -> list[tuple[slice, np.ndarray]]:
-            sample = self._drawer.sample(draw, self._seed, draw, threshold)
-            return list(sample.forecast(scale, *self._weather))
+            return list(series(self._drawer.sample(draw, self._seed, draw, threshold)))
 
         with ThreadPoolExecutor(_THREADS) as pool:
             for blocks in pool.map(blocks_of, range(draws)):
                 yield from blocks
 
+    def __call__(self, scale: object, draws: int, threshold: object = 0.0) -> Blocks:
+        return self._each(lambda x: x.forecast(scale, *self._weather), draws, threshold)
+
+    def occurrence(self, draws: int, threshold: object) -> Blocks:
+        return self._each(lambda x: x.occurrence(*self._weather), draws, threshold)
+
     def covering(self, days: int) -> int:
-        """How many draws hold so many days, or as many readings as 200 gauges would have."""
-        wanted = days * min(200 / len(self.training.network.xy), 1) / len(self.training.days)
-        return int(np.clip(wanted, 2, _MOST_DRAWS))
+        """How many draws hold so many days, or fewer of a network that says more in each."""
+        gauges = max(len(self.training.network.xy) / _FULL_NETWORK, 1)
+        return int(np.clip(days / gauges**0.5 / len(self.training.days), 2, _MOST_DRAWS))
 
 
 def amount_factor(redraws: Redraws) -> float:
@@ -68,38 +77,96 @@ def amount_factor(redraws: Redraws) -> float:
     return float(np.clip(_FACTOR_DRAWS * np.nansum(readings) / max(drawn, 1e-9), *_FACTOR_BOUNDS))
 
 
-def wet_threshold(redraws: Redraws) -> float:
-    """The occurrence field's own quantile at the gauges' share of dry readings.
-
-    It is zero if the network's level is Gaussian from day to day, and real ones are lumpier.
-    Yesterday's rain feeds back, so the quantile is found by the secant method.
-    """
-    seen, draws = redraws.training.observations, redraws.covering(_THRESHOLD_DAYS)
-
-    def excess(threshold: float) -> float:
-        blocks = redraws(_UNSCALED, draws, threshold)
-        wet = sum(np.count_nonzero(field[seen.present[days]]) for days, field in blocks)
-        return float(probit(wet / draws / seen.present.sum()) - probit(seen.wet_share))
-
-    first = excess(0.0)
-    slope = (first - excess(first)) / first if first else 1.0
-    return first / float(np.clip(slope, 0.3, 3))
-
-
-def quantile_map(redraws: Redraws, threshold: float) -> np.ndarray:
-    """The normal score of each value in `SCORES`, under the process's own law at wet gauges.
-
-    A process becomes a copula through its own distribution function. That is close to the normal
-    one, by which the readings were scored, but its tail is not.
-    """
+def calibrate(redraws: Redraws) -> dict[str, tuple]:
+    """The variables that are `LEARNED`."""
+    threshold = _wet_threshold(redraws)
     present = redraws.training.observations.present
-    counts, days_beyond = np.zeros((2, len(SCORES) + 1))
-    for days, field in redraws(_UNSCALED, redraws.covering(_MAP_DAYS), threshold):
-        wet = present[days] & (field != 0)
-        counts += np.bincount(np.searchsorted(SCORES, field[wet]), minlength=len(counts))
-        peaks = field.max(1, where=wet, initial=-np.inf)
-        days_beyond += np.bincount(np.searchsorted(SCORES, peaks), minlength=len(counts))
-    beyond, days_beyond = (x[::-1].cumsum()[::-1][1:] for x in (counts / counts.sum(), days_beyond))
+    blocks = redraws(UNSCALED, redraws.covering(_MOMENT_DAYS), threshold)
+    centre, spread = Moments.of(field * present[days] for days, field in blocks).relative()
+    return {
+        "threshold": (("month", "gauge"), threshold),
+        "centre": ("gauge", centre),
+        "spread": ("gauge", spread),
+        "link": (("month", "score"), _quantile_maps(redraws, threshold, centre, spread)),
+    }
+
+
+def adjustments(training: Training) -> dict[str, float]:
+    """Their root-mean-square sizes over the training readings, in standard deviations."""
+    if (margins := training.margins) is None:
+        return {}
+    seen, months = training.observations, np.eye(MONTHS)[training.predictors.month].T
+    moved = (margins.link.data - SCORES) ** 2 @ norm.pdf(SCORES) / norm.pdf(SCORES).sum()
+    link = moved[:, None] + margins.centre.data**2 + (margins.spread.data - 1) ** 2
+    return {
+        "wet_threshold": float(
+            np.average(margins.threshold**2, weights=months @ seen.present) ** 0.5
+        ),
+        "copula_link": float(np.average(link, weights=months @ seen.wet) ** 0.5),
+    }
+
+
+def _wet_threshold(redraws: Redraws) -> np.ndarray:
+    """The occurrence field's own quantiles at the shares of dry readings, by month and gauge.
+
+    Yesterday's rain feeds back, so they are found in rounds. A misfit counts as far as the record
+    can tell it from chance.
+    """
+    training, seen = redraws.training, redraws.training.observations
+    months = np.eye(MONTHS)[training.predictors.month * training.model.season]
+    days, observed = months.T @ seen.present, months.T @ seen.wet
+    information = months.sum(0) * probit_information(wet_share(observed.sum(1), days.sum(1)))
+    trust = 1 - _MISFIT_WET_DAYS / (_MISFIT_WET_DAYS + days.sum(0) * seen.wet_share)
+
+    def misfit(draws: int, threshold: object) -> list[np.ndarray]:
+        """In the probit of the wet share: by gauge, by month, and over all."""
+        blocks = redraws.occurrence(draws, threshold)
+        drawn = sum(months[x].T @ (seen.present[x] & (field > 0)) for x, field in blocks) / draws
+        shares = (
+            [wet_share(x.sum(axis), days.sum(axis)) for x in (drawn, observed)]
+            for axis in (0, 1, None)
+        )
+        return [ndtri(ours) - ndtri(theirs) for ours, theirs in shares]
+
+    rounds = [redraws.covering(x) for x in _ROUND_DAYS]
+    fall = misfit(rounds[0], -_TRIAL_THRESHOLD / 2)[2] - misfit(rounds[0], _TRIAL_THRESHOLD / 2)[2]
+    response = max(fall / _TRIAL_THRESHOLD, _GAUGE_RESPONSE)  # the network's, with its feedback
+    noise, rng = 1 / information.clip(1e-3) / response**2, np.random.default_rng(0)
+    of_month, of_gauge = np.zeros(MONTHS), np.zeros(days.shape[1])
+    for draws in rounds:
+        by_gauge, by_month, overall = misfit(draws, of_month[:, None] + of_gauge)
+        of_gauge = trust * (of_gauge + (by_gauge - overall) / _GAUGE_RESPONSE)
+        wanted = of_month + by_month / response
+        of_month = over_months(rng, wanted[None], noise, _MISFIT_SEASONS)[0]
+        of_month = of_month if training.model.season else np.full(MONTHS, wanted[0])
+    return of_month[:, None] + of_gauge
+
+
+def _quantile_maps(
+    redraws: Redraws, threshold: np.ndarray, centre: np.ndarray, spread: np.ndarray
+) -> np.ndarray:
+    """The normal score of each value in `SCORES`, under each month's own law at wet gauges."""
+    training, size = redraws.training, len(SCORES) + 1
+    month = training.predictors.month * training.model.season
+    draws = redraws.covering(_MAP_DAYS_A_MONTH * max(len(np.unique(month)), 4))
+    counts, peaks = np.zeros((2, MONTHS * size))
+    for days, field in redraws(UNSCALED, draws, threshold):
+        wet = training.observations.present[days] & (field != 0)
+        bins = np.ceil(((field - centre) / spread - SCORES[0]) / (SCORES[1] - SCORES[0]))
+        bins = size * month[days, None] + bins.clip(0, size - 1).astype(int)
+        counts += np.bincount(bins[wet], minlength=len(counts))
+        peaks += np.bincount((bins * wet).max(1)[wet.any(1)], minlength=len(counts))
+    counts, peaks = counts.reshape(MONTHS, size), peaks.reshape(MONTHS, size)
+    pooled = _quantile_map(counts.sum(0), peaks.sum(0))
+    enough = peaks.sum(1) >= _FEWEST_DAYS_OF_MONTH
+    return np.array(
+        [_quantile_map(counts[x], peaks[x]) if enough[x] else pooled for x in range(MONTHS)]
+    )
+
+
+def _quantile_map(counts: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """From histograms of the values, and of each day's largest."""
+    beyond, days_beyond = (x[::-1].cumsum()[::-1][1:] for x in (counts / counts.sum(), peaks))
     known = (days_beyond >= min(_FEWEST_DAYS_BEYOND, days_beyond[0] / 10)) & (beyond < 0.9999)
     first, last = np.flatnonzero(known)[[0, -1]]
     scores = -ndtri(beyond.clip(1e-300, 1 - 1e-9))

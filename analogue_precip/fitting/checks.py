@@ -1,6 +1,7 @@
 """What ArviZ needs to check and compare fits: draws of the training days, and their likelihood."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -29,12 +30,12 @@ def _like_gauges(training: Training, series: Iterable[Blocks], like: xr.Dataset)
 
 
 def posterior_predictive(
-    training: Training, functions: tuple[Callable, ...], states: xr.Dataset
+    training: Training, functions: tuple[Callable, ...], states: xr.Dataset, factor: float
 ) -> xr.DataArray:
     most = max(_MOST_VALUES // (training.gauges.size * states.sizes["chain"]), 1)
     states = states.isel(draw=slice(most))
     drawer, count = (
-        Drawer(training, functions, states, training.layout()),
+        Drawer(training, functions, states, training.layout(), factor),
         states.sizes["chain"] * states.sizes["draw"],
     )
     series = (
@@ -59,8 +60,8 @@ def prior(training: Training, functions: tuple[Callable, ...]) -> tuple[xr.Datas
 
 def _log_jacobian(training: Training) -> np.ndarray:
     """By day, from a mass or a density of the field to a density of the millimetres."""
-    seen, forward = training.observations, training.scale.forward
-    mm = np.where(seen.wet, training.gauges.to_numpy(), 1.0).astype(float)
+    seen, forward = training.observations, partial(training.scale.forward, month=training.month)
+    mm = np.where(seen.wet, training.mm, 1.0).astype(float)
     lower, upper = training.rounding.span(mm)
     slope = (np.asarray(forward(1.001 * mm)) - np.asarray(forward(0.999 * mm))) / (0.002 * mm)
     exact = np.equal(*seen.amounts)

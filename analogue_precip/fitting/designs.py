@@ -7,16 +7,18 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
+from analogue_precip.fitting.margins.normals import Normals
 from analogue_precip.models.analogues import Links
 from analogue_precip.models.autoregressive.family import Autoregressive, tabulate_analogues
-from analogue_precip.models.autoregressive.lags import Lags, Nearby, Past
+from analogue_precip.models.autoregressive.lags import Lags, Past
 from analogue_precip.models.covariates import Layout
 from analogue_precip.models.design import Design, Names, Priors, Readings
+from analogue_precip.models.nearby import Nearby
 from analogue_precip.models.network import Network
 from analogue_precip.models.paper import determinant
 from analogue_precip.models.paper.family import Paper
 from analogue_precip.models.vecchia import Neighbours, find_neighbours, maximin_order
-from analogue_precip.study.model import ModelSettings
+from analogue_precip.study.model import ModelSettings, PriorSettings
 
 PARTS = ("occurrence", "intensity")
 EXACT_SITES = 1_000
@@ -26,6 +28,9 @@ Designs = dict[str, tuple[Design, Readings]]
 _HEAD_SITES, _NEAR, _WIDE = 500, 20, 12
 _MOST_WITH_DISTANCES = 4_096
 _COEFFICIENT_SDS = 1.0, 0.5  # on the probit scale, and on that of normal scores
+_STORM_KM = 100.0  # the usual range, however small the network
+# Fewer gauges cannot tell the nugget from the smoothness, and get firm priors on both.
+_FEW_GAUGES, _FIRM = 8, {"smoothness_sd": 0.1, "nugget": (4.0, 36.0)}
 
 
 class Observations(NamedTuple):
@@ -73,7 +78,7 @@ class AutoregressiveParts(NamedTuple):
             return None, None
         return tuple(np.asarray(tabulate_analogues(links, x)) for x in self.residuals)
 
-    def families(self, neighbourhood: np.ndarray) -> list[Any]:
+    def families(self, neighbourhood: np.ndarray, carry: Nearby | None) -> list[Any]:
         if not self.model.persistence:
             return [Autoregressive()] * 2
         seen, start = self.observations, Past.unknown(len(neighbourhood))
@@ -81,9 +86,9 @@ class AutoregressiveParts(NamedTuple):
             Nearby.of(neighbourhood),
             (seen.wet_share, seen.scores.sum() / seen.wet.sum()),
         )
-        no_days = (None,) * 4
+        rest = *(None,) * 5, carry
         return [
-            Autoregressive(lags=Lags._make((nearby, np.float32(x), start, *no_days))) for x in usual
+            Autoregressive(lags=Lags._make((nearby, np.float32(x), start, *rest))) for x in usual
         ]
 
 
@@ -98,7 +103,7 @@ class PaperParts(NamedTuple):
     def analogues(self, links: Links | None) -> tuple[Any, ...]:
         return None, None
 
-    def families(self, neighbourhood: np.ndarray) -> list[Any]:
+    def families(self, neighbourhood: np.ndarray, carry: Nearby | None) -> list[Any]:
         return [self.family] * 2
 
 
@@ -117,18 +122,35 @@ def family_parts(
     return PaperParts(Paper(follows if model.persistence else None, links, table))  # type: ignore[arg-type]
 
 
-def _priors(model: ModelSettings, part: int) -> Priors:
+def _priors(model: ModelSettings, part: int, normals: Normals | None) -> Priors:
     """Normal scores and a probit have a known scale, which allows firm priors."""
     given, joint = model.priors.model_dump(exclude={"range_km"}), model.offsets == "joint"
     firm = not joint and (part == 0 or model.transform == "margins")
     given["coefficient_sd"] = given["coefficient_sd"] or (_COEFFICIENT_SDS[part] if firm else 3.0)
     given["scale"] = given["scale"] or ((2.0, 0.4) if firm else (0.1, 10.0))
+    if normals is not None and not joint:
+        given["least_median_range_km"] = _STORM_KM
+        if normals.stored.sizes["gauge"] < _FEW_GAUGES:
+            given |= {
+                x: y for x, y in _FIRM.items() if given.get(x) == getattr(PriorSettings(), x, None)
+            }
     return Priors(**given, range_is_bounded=joint or model.priors.range_km is not None)
+
+
+def _lateness(model: ModelSettings, normals: Normals | None, carry: Nearby | None) -> Any:
+    """Any other site keeps the hour that is usual in its district."""
+    if normals is None or "lateness" not in normals.stored:
+        return None
+    if model.offsets == "joint" or not model.persistence:
+        return None
+    own, district = normals.stored.usual_lateness.data, normals.stored.district_lateness.data
+    return own if carry is None else np.append(own, carry.sum(district)[len(own) :])
 
 
 def make_layout(
     model: ModelSettings,
     network: Network,
+    normals: Normals | None,
     parts: AutoregressiveParts | PaperParts,
     names: Names,
     neighbours: Neighbours,
@@ -137,7 +159,10 @@ def make_layout(
 ) -> Layout:
     """`places` are the longitudes, latitudes and elevations of sites that start with the gauges."""
     xy, (lon, lat, elevation) = np.asarray(neighbours.xy), places
-    heights, neighbourhood = network.heights(xy, elevation), network.neighbourhood(xy)
+    interpolates = normals is not None and len(xy) > len(network.xy)
+    carry = Nearby.interpolating(network.xy, xy) if interpolates else None
+    heights = network.heights(xy, elevation)
+    neighbourhood = network.neighbourhood(network.xy if interpolates else xy)
     common: dict[str, Any] = jax.device_put(
         {
             "lon": lon,
@@ -149,6 +174,7 @@ def make_layout(
             "range_bounds": np.array(model.priors.range_km or network.range_bounds),
             "basis": network.basis(xy, network.place_knots(model.knots)),
             "lasting": network.site_effect if model.lasting_mean else None,
+            "lateness": _lateness(model, normals, carry),
         }
     )
     common |= dict.fromkeys(("year", "day_covariates", "site_covariates", "class_covariates"))
@@ -159,14 +185,16 @@ def make_layout(
             labels=names,
             nugget=model.nugget,
             classes=model.classes**part,
-            priors=_priors(model, part),
+            priors=_priors(model, part, normals),
         )
-        for part, family in enumerate(parts.families(neighbourhood))
+        for part, family in enumerate(parts.families(neighbourhood, carry))
     )
     arrays: tuple = (
         network.smoother(xy).astype(precision),
         neighbourhood.astype(precision) if model.wetness else None,
         np.zeros(len(xy)) if heights is None else heights,
         np.float64(network.effect_range_km),
+        carry,
+        None,
     )
     return jax.device_put(Layout._make((designs, *arrays)))

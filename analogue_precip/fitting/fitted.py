@@ -16,7 +16,7 @@ from analogue_precip.atmosphere.regrid import read_around
 from analogue_precip.coordinates.calendars import days_between
 from analogue_precip.coordinates.places import LocalPlane
 from analogue_precip.errors import InputError
-from analogue_precip.fitting import checks, own_models
+from analogue_precip.fitting import calibration, checks, own_models
 from analogue_precip.fitting.checkpoint import Origin
 from analogue_precip.fitting.convergence import (
     BOOTSTRAP,
@@ -27,6 +27,7 @@ from analogue_precip.fitting.convergence import (
     unmixed,
 )
 from analogue_precip.fitting.formats import FORMAT_VERSION, UNRELEASED_FORMAT, with_classes
+from analogue_precip.fitting.margins.left_out import left_out
 from analogue_precip.fitting.posterior import MOST_SITE_EFFECTS
 from analogue_precip.fitting.training import Training
 from analogue_precip.inference import compiling
@@ -161,9 +162,22 @@ class Fit:
         """Each training day's posterior probability of each class."""
         return self.states.intensity_class_probability.mean(["chain", "draw"]).rename("probability")
 
+    def left_out(self) -> xr.Dataset | None:
+        """Each gauge's `own` mean rain and one-day depths, and those `predicted` from the others
+        with a 90% interval. None under a fixed transform, or for a fit of an earlier format."""
+        normals, regional = self.training.normals, self.training.margins
+        if normals is None or regional is None:
+            return None
+        return left_out(normals, regional).assign_coords(station=self.gauges.indexes["station"])
+
+    def adjustments(self) -> dict[str, float]:
+        """How far the fitted process is adjusted to have the margins, in standard deviations."""
+        return calibration.adjustments(self.training)
+
+    @cached_property
     def _for_likelihood(self) -> tuple[xr.Dataset, bool]:
         """As many draws as hold all that the likelihood needs, and whether they are `states`."""
-        if self.model.offsets == "joint" or self.origin.began_in < 4:
+        if self.model.offsets == "joint" or not self.training.rules.keeps_site_effects:
             return self.states, True
         if "site_effects" in self.tree:
             effects = self.tree["site_effects"].to_dataset()
@@ -182,7 +196,7 @@ class Fit:
 
         The day's own latent values are integrated out. Days with no reading are left out.
         """
-        return checks.log_likelihood(self.training, self.functions, self._for_likelihood()[0])
+        return checks.log_likelihood(self.training, self.functions, self._for_likelihood[0])
 
     @single_threaded()
     @compiling.cached()
@@ -201,7 +215,7 @@ class Fit:
             x: self.tree[x].to_dataset() for x in ("posterior", "sample_stats", "observed_data")
         }
         if log_likelihood:
-            draws, are_states = self._for_likelihood()
+            draws, are_states = self._for_likelihood
             groups["posterior"] = draws[list(self.posterior)]
             groups["log_likelihood"] = self.log_likelihood().to_dataset()
             if not are_states:
@@ -210,13 +224,8 @@ class Fit:
             groups["prior"], rain = checks.prior(self.training, self.functions)
             groups["prior_predictive"] = rain.to_dataset()
         if posterior_predictive:
-            rain = checks.posterior_predictive(self.training, self.functions, self.states)
-            groups["posterior_predictive"] = (
-                (rain * np.float32(self.tree.attrs["amount_factor"]))
-                .rename(rain.name)
-                .assign_attrs(rain.attrs)
-                .to_dataset()
-            )
+            given = self.training, self.functions, self.states, self.tree.attrs["amount_factor"]
+            groups["posterior_predictive"] = checks.posterior_predictive(*given).to_dataset()
         if BOOTSTRAP in groups["posterior"]:
             groups["bootstrap"] = self.tree["margins"].tail_shape[1:].to_dataset(name=BOOTSTRAP)
             groups["posterior"] = groups["posterior"].drop_vars(BOOTSTRAP)

@@ -1,14 +1,38 @@
 """What earlier formats of fits and checkpoints mean today."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
+from analogue_precip.models.margins import MONTHS
 from analogue_precip.study.model import ModelSettings
 
 FORMAT_VERSION = 4
 UNRELEASED_FORMAT = 2  # its model has a term that is gone
+
+
+class Rules(NamedTuple):
+    """What a fit does only if it began in format 4 or later."""
+
+    finds_step: bool  # from the readings' spacing, not as their smallest
+    has_normals: bool  # and with them seasons, hours, slow levels and a cap on wild readings
+    maps_kriged_tail: bool
+    keeps_site_effects: bool
+
+    @classmethod
+    def of(cls, version: int) -> Self:
+        return cls._make([version > 3] * len(cls._fields))
+
+
+def upgraded_margins(margins: xr.Dataset) -> xr.Dataset:
+    """Format 3 has one threshold and one quantile map for all months and gauges."""
+    if "centre" in margins:
+        return margins
+    zeros = xr.DataArray(np.zeros(margins.sizes["gauge"]), dims="gauge")
+    every = {"threshold": margins.threshold + zeros, "link": margins.link}
+    by_month = {name: x.expand_dims(month=MONTHS) for name, x in every.items()}
+    return margins.assign(by_month, centre=zeros, spread=zeros + 1)
 
 
 def as_asked_in(model: ModelSettings, version: int) -> ModelSettings:

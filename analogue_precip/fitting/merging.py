@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from analogue_precip.errors import InputError
+from analogue_precip.fitting.calibration import LEARNED
 from analogue_precip.fitting.convergence import BOOTSTRAP
 from analogue_precip.fitting.fitted import Fit, load_fit
-from analogue_precip.fitting.formats import FORMAT_VERSION, with_classes
+from analogue_precip.fitting.formats import FORMAT_VERSION, upgraded_margins, with_classes
 from analogue_precip.inference.relabel import relabel
 
 _SAME = {
@@ -103,11 +104,9 @@ def merge_fits(fits: Iterable[Fit | str | Path]) -> Fit:
     ):
         groups["/site_effects"] = _chains(effects).assign_coords(draw=effects[0].draw)
     if (margins := first.training.margins) is not None:
-        learned = ("threshold", "link")
-        means = {
-            x: np.average([fit.tree["margins"][x] for fit in given], 0, chains) for x in learned
-        }
-        groups["/margins"] = margins.assign({x: margins[x].copy(data=means[x]) for x in learned})
+        each = [upgraded_margins(fit.tree["margins"].to_dataset()) for fit in given]
+        means = {x: np.average([own[x] for own in each], 0, chains) for x in LEARNED}
+        groups["/margins"] = margins.assign({x: margins[x].copy(data=means[x]) for x in LEARNED})
         shape = np.random.default_rng(0).choice(margins.tail_shape[1:], posterior[BOOTSTRAP].shape)
         posterior[BOOTSTRAP].data = shape
     sampler = first.sampler.model_copy(update={"chains": sum(chains)})

@@ -135,6 +135,10 @@ def check_same(training: Training, described: str, functions: Functions) -> None
             )
 
 
+def with_defaults(functions: Functions) -> tuple[Callable, ...]:
+    return tuple({**DEFAULTS, **functions}.values())
+
+
 def complete(described: str, functions: Functions) -> tuple[Callable, ...]:
     """Both parts' functions."""
     for part, stored in json.loads(described).items():
@@ -143,4 +147,4 @@ def complete(described: str, functions: Functions) -> tuple[Callable, ...]:
                 f"This fit was made with the {part} function `{stored['name']}`, and a file holds "
                 f"no code. Open it in Python with `load_fit(path, {part}={stored['name']})`."
             )
-    return tuple({**DEFAULTS, **functions}.values())
+    return with_defaults(functions)

@@ -5,19 +5,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
 from analogue_precip.atmosphere.lags import lagged
 from analogue_precip.atmosphere.library import Library
 from analogue_precip.atmosphere.predictions import prediction_names
-from analogue_precip.coordinates.calendars import annual_cycle, follows
+from analogue_precip.coordinates.calendars import annual_cycle, follows, months_of
 from analogue_precip.errors import InputError
-from analogue_precip.models.covariates import Predictors
+from analogue_precip.fitting.margins.normals import Normals
+from analogue_precip.models.covariates import HARMONICS, Calendar, Predictors
 from analogue_precip.models.design import INDEX, Names
 from analogue_precip.readers.indices import indices_on
 from analogue_precip.study.model import ModelSettings
 
 _CLASS_MODES = 10  # of each field; the first few may hold little but the season
 _FARTHEST_SD = 4
+_MONTHS_OF_ONE_SEASON = 6  # up to which a harmonic in the mean is season enough
 
 
 class NamedPredictors(NamedTuple):
@@ -39,7 +42,7 @@ class NamedPredictors(NamedTuple):
         dates = xr.DataArray(days).dt
         year = (dates.year + (dates.dayofyear - 0.5) / dates.days_in_year).to_numpy()
         patterns = patterns.swapaxes(0, 1).astype(np.float32)
-        return Predictors(year, follows(days), general, patterns, of_class)  # type: ignore[arg-type]
+        return Predictors(year, months_of(days), follows(days), general, patterns, of_class)  # type: ignore[arg-type]
 
 
 def index_predictors(
@@ -68,6 +71,35 @@ def calendar_predictors(model: ModelSettings, days: pd.Index) -> NamedPredictors
     if model.season:
         general["season_cos"], general["season_sin"] = annual_cycle(days).T
     return NamedPredictors(general, {}, dict(general))
+
+
+def _usual_wet(normals: Normals) -> np.ndarray:
+    return normals.by_month(normals.at_gauges()).wet
+
+
+def _has_seasons(model: ModelSettings, normals: Normals) -> bool:
+    return model.season and np.count_nonzero(normals.stored.days) > _MONTHS_OF_ONE_SEASON
+
+
+def add_seasons(
+    named: NamedPredictors, model: ModelSettings, normals: Normals, days: pd.Index
+) -> None:
+    """The month's usual wet share, over the network and at each gauge."""
+    if _has_seasons(model, normals):
+        probits = ndtri(_usual_wet(normals))
+        probits = (probits - normals.stored.days.data @ probits)[months_of(days)]
+        named.general["usual_wet_share"] = probits.mean(1)
+        named.patterns["usual_wet_share"] = probits - probits.mean(1, keepdims=True)
+
+
+def calendar_of(model: ModelSettings, normals: Normals, days: pd.Index) -> Calendar:
+    """Beyond the record, a gauge keeps the hour of its nearest year."""
+    cycle, late = annual_cycle(days)[:, : len(HARMONICS) * _has_seasons(model, normals)], None
+    if (by_year := normals.stored.get("lateness")) is not None:
+        rows = (np.asarray(days.year) - by_year.year.data[0]).clip(0, len(by_year) - 1)
+        late = by_year.to_numpy()[rows]
+    arrays = _usual_wet(normals)[months_of(days)], cycle, late
+    return Calendar._make(None if x is None else x.astype(np.float32) for x in arrays)
 
 
 def atmospheric_predictors(

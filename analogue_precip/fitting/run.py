@@ -14,7 +14,7 @@ from analogue_precip.checking.spoilage import warn_of_spoilt_records
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.fitting import checkpoint as checkpoints
 from analogue_precip.fitting import own_models
-from analogue_precip.fitting.calibration import Redraws, amount_factor, quantile_map, wet_threshold
+from analogue_precip.fitting.calibration import LARGE_ADJUSTMENT, Redraws, amount_factor, calibrate
 from analogue_precip.fitting.checkpoint import Origin
 from analogue_precip.fitting.convergence import sampled, summarise, unmixed
 from analogue_precip.fitting.designs import PARTS
@@ -28,6 +28,7 @@ from analogue_precip.inference import compiling, sampling
 from analogue_precip.inference.sampling import Schedule, Trace
 from analogue_precip.inference.target import Unserved
 from analogue_precip.models.design import Design, Readings
+from analogue_precip.readers.fields.climatology import MapSource, read_climatology
 from analogue_precip.readers.indices import IndexSource, read_indices
 from analogue_precip.storage.digest import digest
 from analogue_precip.storage.files import check_writable
@@ -144,14 +145,12 @@ def _assemble(labeller: Labeller, origin: Origin, own: Functions, progress: Prog
             "readings, or narrow the priors."
         )
     redraws = Redraws(
-        training, own_models.complete("{}", own), groups["states"], origin.sampler.seed
+        training, own_models.with_defaults(own), groups["states"], origin.sampler.seed
     )
     if training.model.match_mean:
         groups["/"].attrs["amount_factor"] = amount_factor(redraws)
     if training.margins is not None:
-        threshold = wet_threshold(redraws)
-        learned = {"threshold": threshold, "link": ("score", quantile_map(redraws, threshold))}
-        training = replace(training, margins=training.margins.assign(learned))
+        training = replace(training, margins=training.margins.assign(calibrate(redraws)))
     return Fit(xr.DataTree.from_dict(groups | training.to_groups()), own)
 
 
@@ -175,6 +174,15 @@ def _check_posterior(result: Fit) -> None:
             AnalogueWarning,
             stacklevel=3,
         )
+    for name, size in result.adjustments().items():
+        if size > LARGE_ADJUSTMENT:
+            warnings.warn(
+                f"To give the gauges' rain, the fitted process had to be adjusted by {size:.2f} "
+                f"standard deviations (`{name}`). It describes them poorly: read the checks of "
+                "`evaluate` before you trust it.",
+                AnalogueWarning,
+                stacklevel=3,
+            )
     if not (result.sampler.quick or result.convergence().converged):
         warnings.warn("The chains have not converged.", AnalogueWarning, stacklevel=3)
 
@@ -185,20 +193,22 @@ def _inputs(
     holdout: Iterable[str],
     model: ModelSettings,
     indices: IndexSource | None,
-) -> tuple[xr.DataArray, xr.Dataset, xr.Dataset | None, xr.DataArray | None]:
+    climatology: MapSource | None,
+) -> tuple[xr.DataArray, xr.Dataset, xr.Dataset | None, xr.DataArray | None, xr.DataArray | None]:
     """The arguments of `Training.prepare` that follow the model."""
     usable = usable_gauges(gauges, fields, holdout, model.wet_mm)
-    return *usable, fields, None if indices is None else read_indices(indices)
+    guide = None if climatology is None else read_climatology(climatology, usable[0])
+    return *usable, fields, None if indices is None else read_indices(indices), guide
 
 
 def _digest(
     gauges: xr.DataArray,
     stations: xr.Dataset,
     fields: xr.Dataset | None,
-    indices: xr.DataArray | None,
+    *others: xr.DataArray | None,
 ) -> str:
     datasets = [gauges.to_dataset(name="precipitation"), stations, fields or xr.Dataset()]
-    return digest(datasets + ([] if indices is None else [indices.to_dataset(name="value")]))
+    return digest(datasets + [x.to_dataset(name="value") for x in others if x is not None])
 
 
 def designs(
@@ -212,7 +222,9 @@ def designs(
     """The design and readings of `occurrence` and of `intensity`, as `fit` would make them."""
     model = model or ModelSettings()
     with single_threaded():
-        return Training.prepare(model, *_inputs(gauges, fields, holdout, model, indices)).designs
+        return Training.prepare(
+            model, *_inputs(gauges, fields, holdout, model, indices, None)
+        ).designs
 
 
 def fit(
@@ -228,6 +240,7 @@ def fit(
     indices: IndexSource | None = None,
     occurrence: Callable | None = None,
     intensity: Callable | None = None,
+    climatology: MapSource | None = None,
 ) -> Fit:
     """Fit the model to every day in `gauges`.
 
@@ -236,12 +249,13 @@ def fit(
     `checkpoint` if that exists, and ends on the same draws as an unbroken run. `indices` are
     daily or monthly series, such as ENSO, that enter both parts' day mean. `occurrence` and
     `intensity` are your own NumPyro models, of a design and readings, which call the package's.
+    `climatology` is a map of mean rain, which guides the places between the gauges.
     """
     model, sampler = model or ModelSettings(), sampler or SamplerSettings()
     own = own_models.given_functions(occurrence, intensity)
     # The matrices are small: threads do more good across folds and chains than inside LAPACK.
     with ProgressBar(progress) as bar, single_threaded(), compiling.cached():
-        inputs = _inputs(gauges, fields, holdout, model, indices)
+        inputs = _inputs(gauges, fields, holdout, model, indices, climatology)
         warn_of_spoilt_records(inputs[0])
         origin, resumed, training = Origin(_digest(*inputs), model, sampler), None, None
         if checkpoint is not None:
@@ -252,10 +266,10 @@ def fit(
             origin = origin._replace(functions=own_models.describe(training, own))
         if checkpoint is not None and resume and checkpoint.exists():
             origin, resumed = checkpoints.load(checkpoint, origin, PARTS)
-        training = training or Training.prepare(origin.model, *inputs, origin.began_in)
+        training = training or Training.prepare(origin.model, *inputs, began_in=origin.began_in)
         bar.stage("Compiling")
         try:
-            labeller = Labeller(training, training.parts(own_models.complete("{}", own)))
+            labeller = Labeller(training, training.parts(own_models.with_defaults(own)))
             sampled_so_far = _sample(labeller, origin, checkpoint, resumed, bar)
         except Unserved as error:
             raise InputError(str(error)) from error
@@ -278,6 +292,7 @@ def fit_study(study: Study, output: Path, *, resume: bool = False, progress: boo
         resume=resume,
         progress=progress,
         indices=study.indices,
+        climatology=study.gauges.climatology,
     )
     result.save(output)
     checkpoint.unlink()
@@ -287,5 +302,6 @@ def fit_study(study: Study, output: Path, *, resume: bool = False, progress: boo
 def is_fit_of(study: Study, result: Fit) -> bool:
     """Whether `result` came from this study's training data and settings."""
     gauges, fields = study.read_gauges("train"), study.read_fields()
-    inputs = _inputs(gauges, fields, study.gauges.holdout, study.model, study.indices)
+    others = study.model, study.indices, study.gauges.climatology
+    inputs = _inputs(gauges, fields, study.gauges.holdout, *others)
     return Origin(_digest(*inputs), study.model, study.sampler).matches(result.tree.attrs)

@@ -15,16 +15,24 @@ from analogue_precip.atmosphere.eofs import Eofs
 from analogue_precip.atmosphere.library import Library
 from analogue_precip.atmosphere.manifolds import manifold_from_dataset
 from analogue_precip.atmosphere.predictions import rain_targets
+from analogue_precip.checking.spoilage import without_spikes
 from analogue_precip.coordinates import calendars
 from analogue_precip.coordinates.places import LocalPlane, nearest_turn
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.fitting import designs
+from analogue_precip.fitting.climatology import log_mean_at
 from analogue_precip.fitting.designs import PARTS, Designs, Observations
-from analogue_precip.fitting.formats import FORMAT_VERSION
-from analogue_precip.fitting.margins import SITE_TERMS, at_gauges, find_step, fit_margins, term_of
+from analogue_precip.fitting.formats import FORMAT_VERSION, Rules, upgraded_margins
+from analogue_precip.fitting.margins import format_3
+from analogue_precip.fitting.margins.curve import matched
+from analogue_precip.fitting.margins.estimate import fit_margins
+from analogue_precip.fitting.margins.normals import Normals
+from analogue_precip.fitting.margins.step import find_step
 from analogue_precip.fitting.predictors import (
     NamedPredictors,
+    add_seasons,
     atmospheric_predictors,
+    calendar_of,
     calendar_predictors,
     index_predictors,
 )
@@ -35,7 +43,7 @@ from analogue_precip.models.analogues import Links
 from analogue_precip.models.autoregressive.lags import shares_around
 from analogue_precip.models.covariates import Layout, Predictors
 from analogue_precip.models.design import Readings
-from analogue_precip.models.margins import Margins
+from analogue_precip.models.margins import MONTHS, Margins
 from analogue_precip.models.network import Network, separate
 from analogue_precip.models.occurrence import occurrence_readings
 from analogue_precip.models.vecchia import Neighbours
@@ -110,6 +118,8 @@ class Training:
     components: xr.DataArray | None = None
     library: Library | None = None
     indices: xr.DataArray | None = None
+    climatology: xr.DataArray | None = None
+    normals: Normals | None = None
     margins: xr.Dataset | None = None
     began_in: int = FORMAT_VERSION  # the format whose rules the fit follows
 
@@ -121,15 +131,20 @@ class Training:
         stations: xr.Dataset,
         fields: xr.Dataset | None,
         indices: xr.DataArray | None = None,
+        climatology: xr.DataArray | None = None,
         began_in: int = FORMAT_VERSION,
     ) -> Self:
-        bare = cls(model, gauges, stations, indices=indices, began_in=began_in)
+        bare = cls(
+            model, gauges, stations, indices=indices, climatology=climatology, began_in=began_in
+        )
         if indices is not None:
             index_predictors(indices, bare.days, bare.days)  # refuse bad ones before the slow steps
         if model.transform == "margins":
-            mm, days = gauges.to_numpy(), calendars.day_numbers(bare.days)
-            margins = fit_margins(mm, mm > model.wet_mm, days, bare.network, bare.rounding.step)
-            bare = replace(bare, margins=margins)
+            bare = bare._with_margins()
+        elif climatology is not None:
+            raise InputError(
+                'A `climatology` guides the margins, so it needs `transform = "margins"`.'
+            )
         if fields is None:
             return bare
         if "member" in fields.dims:
@@ -138,11 +153,26 @@ class Training:
         eofs = Eofs.fit(fields.isel(time=training), model.eofs)
         components = eofs.project(fields)
         # Predictions are covariates of the process, which sees a gauge's rain over its own scale.
-        mm = gauges.to_numpy()
-        relative = mm / bare.scale.scale if isinstance(bare.scale, Margins) else mm
+        mm = relative = bare.mm
+        if isinstance(bare.scale, Margins):
+            relative = mm / bare.scale.scale[bare.month].mean(0)
         targets = rain_targets(relative, mm > model.wet_mm, bare.network.distance)
         library = Library.fit(model, components, bare.days, targets)
         return replace(bare, eofs=eofs, components=components, library=library)
+
+    def _with_margins(self) -> Self:
+        model, step = self.model, self.rounding.step
+        if not self.rules.has_normals:
+            wet, days = self.mm > model.wet_mm, calendars.day_numbers(self.days)
+            return replace(
+                self, margins=format_3.fit_margins(self.mm, wet, days, self.network, step)
+            )
+        guide = self.guide(self.gauges.lon.to_numpy(), self.gauges.lat.to_numpy())
+        options: dict = {"wet_mm": model.wet_mm, "step": step, "seasonal": model.season}
+        normals, margins = fit_margins(
+            self.gauges.copy(data=self.mm), self.network, guide, **options
+        )
+        return replace(self, normals=normals, margins=margins)
 
     def to_groups(self) -> dict[str, xr.Dataset]:
         groups = {
@@ -151,6 +181,10 @@ class Training:
         }
         if self.indices is not None:
             groups["indices"] = self.indices.to_dataset(name="value")
+        if self.climatology is not None:
+            groups["climatology"] = self.climatology.to_dataset(name="precipitation")
+        if self.normals is not None:
+            groups["normals"] = self.normals.stored
         if self.margins is not None:
             groups["margins"] = self.margins
         if self.eofs and self.library and self.components is not None:
@@ -167,7 +201,14 @@ class Training:
         groups = {name: group.to_dataset() for name, group in tree.children.items()}
         rain = model, groups["observed_data"].precipitation, groups["stations"]
         indices = groups["indices"].value if "indices" in groups else None
-        bare = cls(*rain, indices=indices, margins=groups.get("margins"), began_in=began_in)
+        bare = cls(
+            *rain,
+            indices=indices,
+            climatology=groups["climatology"].precipitation if "climatology" in groups else None,
+            normals=Normals(groups["normals"]) if "normals" in groups else None,
+            margins=upgraded_margins(groups["margins"]) if "margins" in groups else None,
+            began_in=began_in,
+        )
         if "eofs" not in groups:
             return bare
         manifold = manifold_from_dataset(groups["manifold"]) if "manifold" in groups else None
@@ -178,6 +219,23 @@ class Training:
     @property
     def days(self) -> pd.Index:
         return self.gauges.indexes["time"]
+
+    @cached_property
+    def month(self) -> np.ndarray:
+        return calendars.months_of(self.days)
+
+    @property
+    def rules(self) -> Rules:
+        return Rules.of(self.began_in)
+
+    @cached_property
+    def mm(self) -> np.ndarray:
+        """The readings as they are fitted."""
+        return without_spikes(self.gauges) if self.rules.has_normals else self.gauges.to_numpy()
+
+    def guide(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """The climatology's log mean rain; without one, zero."""
+        return 0.0 * lon if self.climatology is None else log_mean_at(self.climatology, lon, lat)
 
     @cached_property
     def plane(self) -> LocalPlane:
@@ -200,7 +258,7 @@ class Training:
         mm = self.gauges.to_numpy()
         smallest = float(np.quantile(mm[wet := mm > self.model.wet_mm], 0.01, method="lower"))
         return Rounding(
-            smallest if self.began_in < 4 else min(find_step(mm, wet), smallest), smallest
+            min(find_step(mm, wet), smallest) if self.rules.finds_step else smallest, smallest
         )
 
     @cached_property
@@ -209,8 +267,11 @@ class Training:
         if self.margins is None:
             power = self.model.power if self.model.transform == "power" else None
             return AmountScale(power, self.rounding)
-        terms: Any = (at_gauges(term_of(self.margins, term, 0)) for term in SITE_TERMS)
-        return Margins._make((self.margins.curve.data[0], *terms, self.rounding))
+        if self.normals is None:
+            tables: Any = (np.tile(x, (MONTHS, 1)) for x in format_3.estimate(self.margins))
+        else:
+            tables = matched(self.margins, self.normals.by_month(self.normals.at_gauges()))
+        return Margins._make((*tables, self.rounding, 0.0, 1.0))
 
     @property
     def rarest_score(self) -> float:
@@ -219,11 +280,10 @@ class Training:
 
     @cached_property
     def observations(self) -> Observations:
-        mm = self.gauges.to_numpy()
+        mm, rarest = self.mm, self.rarest_score
         wet = mm > self.model.wet_mm
-        rarest = self.rarest_score
         amounts = self.rounding.readings(
-            lambda x: np.clip(self.scale.forward(x), -rarest, rarest), mm, wet
+            lambda x: np.clip(self.scale.forward(x, self.month), -rarest, rarest), mm, wet
         )
         return Observations(wet, ~np.isnan(mm), amounts, np.asarray(_middle(amounts)))
 
@@ -244,6 +304,8 @@ class Training:
             named = calendar_predictors(self.model, days)
         else:
             named = atmospheric_predictors(self.library, components, days, predictions)
+        if self.normals is not None:
+            add_seasons(named, self.model, self.normals, days)
         if self.indices is not None:
             named.general.update(index_predictors(self.indices, days, self.days, indices))
         elif indices is not None:
@@ -264,7 +326,8 @@ class Training:
 
     def _stacked(self, named: NamedPredictors, days: pd.Index, links: Links | None) -> Predictors:
         return named.stacked(days, len(self.network.xy))._replace(
-            analogues=self._family.analogues(links)
+            analogues=self._family.analogues(links),
+            calendar=self.normals and calendar_of(self.model, self.normals, days),
         )
 
     @cached_property
@@ -288,7 +351,14 @@ class Training:
         )
         places, names = (nearest_turn(lon, lon[0]), lat, elevation), self._own_named.names
         return designs.make_layout(
-            self.model, self.network, self._family, names, neighbours, places, precision
+            self.model,
+            self.network,
+            self.normals,
+            self._family,
+            names,
+            neighbours,
+            places,
+            precision,
         )
 
     def layout(self, *others: np.ndarray) -> Layout:
@@ -299,6 +369,12 @@ class Training:
         )
 
     @cached_property
+    def shares(self) -> np.ndarray:
+        wet, present, *_ = self.observations
+        share = wet.sum(1) / np.where(present.any(1), present.sum(1), np.nan)
+        return shares_around(share, calendars.follows(self.days))
+
+    @cached_property
     def designs(self) -> Designs:
         """The arguments of the two model functions."""
         neighbours, (wet, present, *_) = (
@@ -306,10 +382,8 @@ class Training:
             self.observations,
         )
         layout = self._layout(neighbours, (), np.float64 if neighbours.head else np.float32)
-        share = wet.sum(1) / np.where(present.any(1), present.sum(1), np.nan)
-        shares = shares_around(share, calendars.follows(self.days))
         both = compiling.jit(_both_designs, hasty=True)(
-            layout, self.predictors, present, wet, shares
+            layout, self.predictors, present, wet, self.shares
         )
         return dict(zip(PARTS, zip(both, jax.device_put(self.readings), strict=True), strict=True))
 

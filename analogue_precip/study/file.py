@@ -66,7 +66,8 @@ class Study(Section):
     @property
     def fitted_files(self) -> list[Path]:
         fields = [*self.atmosphere.files, *self.atmosphere.indices] if self.atmosphere else []
-        return [*self.gauges.precipitation, *self.gauges.stations, *fields]
+        guide = [self.gauges.climatology] if self.gauges.climatology else []
+        return [*self.gauges.precipitation, *self.gauges.stations, *guide, *fields]
 
     def warn_of_idle_settings(self) -> None:
         """Those of the fit. Evaluation and projection warn of their own."""

@@ -18,7 +18,7 @@ from analogue_precip.readers.options import (
     Texts,
     listed,
 )
-from analogue_precip.schema.section import Section, StudyPaths
+from analogue_precip.schema.section import Section, StudyPath, StudyPaths
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Part = Literal["train", "test"]
@@ -28,6 +28,7 @@ class GaugeSettings(GaugeOptions):
     precipitation: StudyPaths = Field(min_length=1)
     stations: StudyPaths = Field(default_factory=list)
     holdout: Texts = ()
+    climatology: StudyPath | None = None
 
 
 class AtmosphereSettings(Section):

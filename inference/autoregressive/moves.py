@@ -49,9 +49,11 @@ class AutoregressiveMoves:
         ridge = covariates.T @ covariates + 10 * np.eye(covariates.shape[1])
         coefficients = np.linalg.solve(ridge, covariates.T @ usual[count > 0])
         of_lags = len(design.family.names(design, amounts).day) - len(coefficients)
+        width = np.asarray(design.range_bounds)[1]
         apart = (2 * np.arange(design.classes) + 1) / design.classes if amounts else 1.0
         return None, {
-            "range_km": apart * np.asarray(design.range_bounds)[1] / 4,
+            "range_km": apart * max(width / 4, design.priors.least_median_range_km),
+            "hour_decay": 0.15,
             "smoothness": 0.6,
             "nugget": 0.15,
             "degrees_of_freedom": 8.0,

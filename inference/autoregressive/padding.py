@@ -9,8 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from analogue_precip.models.autoregressive.lags import NEARBY, Past
+from analogue_precip.models.autoregressive.lags import Past
 from analogue_precip.models.design import Design, Readings
+from analogue_precip.models.nearby import NEARBY
 from analogue_precip.models.site_effect import SiteEffect
 from analogue_precip.models.vecchia import find_neighbours
 
@@ -36,14 +37,21 @@ def pad(design: Design, readings: Readings) -> tuple[Design, Readings]:
         vectors[design.sites :] = vectors[: design.sites].mean(0)  # the network's mean stays
         effect = SiteEffect(vectors, *(_grow(x, gauges) for x in effect[1:]))
     if (lags := design.family.lags) is not None:
+        if (calendar := lags.calendar) is not None:
+            calendar = calendar._replace(
+                usual_wet=_grow(calendar.usual_wet, days, gauges, fill=0.5),
+                cycle=_grow(calendar.cycle, days),
+                lateness=_grow(calendar.lateness, days, gauges),
+            )
         lags = lags._replace(
+            calendar=calendar,
             nearby=jax.tree.map(lambda x: _grow(x, NEARBY, gauges), lags.nearby),
             past=Past.unknown(gauges),
             **{x: _grow(getattr(lags, x), days) for x in ("follows", "shares")},
             **{x: _grow(getattr(lags, x), days, gauges) for x in ("present", "wet")},
         )
     by_day = ("year", "day_covariates", "class_covariates")
-    by_site = ("lon", "lat", "elevation", "gauged", "basis")
+    by_site = ("lon", "lat", "elevation", "gauged", "basis", "lateness")
     wider = replace(
         design,
         family=replace(design.family, analogues=_grow(design.family.analogues, days), lags=lags),

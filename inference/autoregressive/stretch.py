@@ -18,7 +18,7 @@ from analogue_precip.models.design import Values
 from analogue_precip.models.vecchia import BySite, Factor, Neighbours, rows_of
 
 _OF_MEAN = (*level.PARAMETERS, "site_coefficients", *site_effect.PARAMETERS)
-PARAMETERS = (*_OF_MEAN, "lasting_modes", "nugget", "range_km")
+PARAMETERS = (*_OF_MEAN, "lasting_modes", "nugget", "hour_decay", "range_km")
 
 _STEP_SIZES = np.full(4, 0.55)  # of the logarithm, times the root of the days
 
@@ -30,6 +30,8 @@ def _stretched(values: Values, log_stretch: Array) -> Values:
     if "nugget" in values:
         moved["nugget"] = values["nugget"] * jnp.exp(2 * log_stretch)
         steeper -= jnp.log((1 - moved["nugget"]) / (1 - values["nugget"]))
+    if "hour_decay" in values:
+        moved["hour_decay"] = values["hour_decay"] * jnp.exp(2 * log_stretch)
     power = 2 * jnp.minimum(values["smoothness"], 1)
     return moved | {"range_km": values["range_km"] * jnp.exp(-steeper / power)}
 

@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 from numpy.polynomial import chebyshev
 
 from analogue_precip.models.analogues import Links
-from analogue_precip.models.autoregressive.lags import OF_INTENSITY, OF_OCCURRENCE, Lagged, Lags
+from analogue_precip.models.autoregressive.lags import Lagged, Lags
 from analogue_precip.models.design import Design, Names
 from analogue_precip.models.distributions import InverseGamma, SkewedNormal
 from analogue_precip.models.field import ByDay, GaussianField, Series
@@ -57,21 +57,17 @@ class AutoregressiveField(Series):
         return GaussianField(loc, self.noise.factors, scale, self.noise.label).day_log_probs(value)
 
 
-def _lag_names(amounts: bool) -> Names:
-    return OF_INTENSITY if amounts else OF_OCCURRENCE
-
-
 def _expected_offset(terms: Terms, level: Array, lagged: Lagged | None) -> Array:
     """e_t, from the `level` that the atmosphere and the analogues give."""
     if lagged is None:
         return level
     level += terms.values["persistence"] * lagged.level
-    return level + terms.regression("day", _lag_names(terms.amounts).day, lagged.day)
+    return level + terms.regression("day", terms.design.family.lags.names.day, lagged.day)
 
 
 def _mean(terms: Terms, site_terms: Array, offset: Array, lagged: Lagged | None) -> Array:
     if lagged is not None:
-        site_terms += terms.regression("site", _lag_names(terms.amounts).site, lagged.site)
+        site_terms += terms.regression("site", terms.design.family.lags.names.site, lagged.site)
     return site_terms + offset.astype(site_terms.dtype)[..., None]
 
 
@@ -81,7 +77,7 @@ def _day_laws(
     """Of intensity's offset γ_t and variance σ_t²."""
     values = terms.values
     if lagged is not None:
-        covariates = jnp.concatenate([covariates, lagged.level[..., None]], -1)
+        covariates = jnp.concatenate([covariates, lagged.spread], -1)
     spread = values["offset_variance"] * jnp.exp(covariates @ values["offset_spread"])
     scale = values["scale"][label] * jnp.exp(covariates @ values["noise_spread"])
     expected, half = _expected_offset(terms, level, lagged), values["degrees_of_freedom"][label] / 2
@@ -98,7 +94,7 @@ class Autoregressive:
     lags: Lags | None = None
 
     def names(self, design: Design, amounts: bool) -> Names:
-        lagged = Names() if self.lags is None else _lag_names(amounts)
+        lagged = Names() if self.lags is None else self.lags.names
         return Names(*(own + more for own, more in zip(design.names, lagged, strict=True)))
 
     def priors(self, design: Design, amounts: bool) -> dict[str, dist.Distribution]:
@@ -147,8 +143,9 @@ class Autoregressive:
         assert lags is not None
         noise = terms.field(jnp.zeros_like(inputs[0]), label=label)
         field = terms.sample_field(AutoregressiveField(design, noise, law, inputs))
-        memo("past", lambda: lags.after(design.gauged, field))
-        return field, lags.observe(design.gauged, field)[0]
+        lagged, past = lags.observe(design.gauged, field)
+        memo("past", lambda: past)
+        return field, lagged
 
     def occurrence(self, terms: Terms) -> ByDay:
         def law(lagged: Lagged | None, inputs: tuple) -> tuple[Array, float]:
@@ -201,6 +198,10 @@ class Autoregressive:
     def on_days(self, analogues: Array | None, past: Any, **rain: Any) -> Self:
         lags = self.lags and self.lags._replace(past=past or self.lags.past, **rain)
         return type(self)(analogues, lags)
+
+    @property
+    def first_past(self) -> Any:
+        return self.lags and self.lags.past
 
     def forecast_offsets(self, *given: Any) -> None:
         """They follow from the rain, as it is drawn."""

@@ -1,4 +1,4 @@
-"""The lagged covariates: what the rain of the last two days says of today.
+"""The lagged covariates: what the rain of earlier days says of today.
 
 One scan makes them, whether that rain was read at the gauges or has just been drawn.
 """
@@ -9,18 +9,24 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
-from analogue_precip.models.covariates import probit
+from analogue_precip.models.covariates import HARMONICS, Calendar, probit
 from analogue_precip.models.design import Names
 from analogue_precip.models.field import ByDay
+from analogue_precip.models.nearby import Nearby
 
-NEARBY, _NETWORK_WEIGHT = 8, 0.2
+_NETWORK_WEIGHT = 0.2
 _LARGEST = 4.0  # so that no coefficient lets a drawn series run away
-_AT_SITE = ("yesterday_nearby", "yesterday_here")
+_MEMORY_DAYS = {"week": 7.0, "month": 30.0, "half_year": 180.0}
+_RATES = 1 / np.array(list(_MEMORY_DAYS.values()), np.float32)
+# Of occurrence and intensity. Under a coefficient's prior, a slow level then seldom feeds on itself.
+_SLOW_UNITS = 0.15, 0.4
+_SPANS_OF_AMOUNTS = 2  # beyond a month, scores follow the observers' habits more than the weather
 
-OF_OCCURRENCE = Names(("yesterday_wet_share_probit", "wet_share_two_days_ago"), _AT_SITE)
-OF_INTENSITY = Names(
+_AT_SITE = ("yesterday_nearby", "yesterday_here")
+_OF_OCCURRENCE = Names(("yesterday_wet_share_probit", "wet_share_two_days_ago"), _AT_SITE)
+_OF_INTENSITY = Names(
     (
         "yesterday_wet_share",
         "tomorrow_wet_share",
@@ -32,38 +38,28 @@ OF_INTENSITY = Names(
     _AT_SITE,
     spread=("yesterday_amount",),
 )
-
-
-class Nearby(NamedTuple):
-    """Each site's nearest gauges, and how much they count."""
-
-    gauges: Int[Array, "near site"]
-    weights: Float[Array, "near site"]
-
-    @classmethod
-    def of(cls, neighbourhood: Float[np.ndarray, "site gauge"]) -> Self:
-        count = min(NEARBY, neighbourhood.shape[1])
-        gauges = np.argpartition(-neighbourhood, count - 1)[:, :count]
-        weights = np.take_along_axis(neighbourhood, gauges, 1)
-        return cls(gauges.T.astype(np.int32), weights.T.astype(np.float32))  # type: ignore[arg-type]
+_BY_LATENESS = ("yesterday", "yesterday_late", "wet_share_change", "today_late")
 
 
 class Past(NamedTuple):
-    """Yesterday's anomalies, where they were observed, and the network's of the day before."""
+    """Yesterday's anomalies, where they were observed, and the network's of the days before."""
 
     anomaly: Float[Array, "site"]
     observed: Bool[Array, "site"]
     level: Float[Array, ""]
+    slow: Float[Array, "2 memory"]  # exponentially weighted means of that, and of the usual
 
     @classmethod
     def unknown(cls, sites: int) -> Self:
-        return cls(np.zeros(sites, np.float32), np.zeros(sites, bool), np.float32(0))  # type: ignore[arg-type]
+        anomaly, slow = (np.zeros(size, np.float32) for size in (sites, (2, len(_RATES))))
+        return cls._make((anomaly, np.zeros(sites, bool), np.float32(0), slow))
 
 
 class Lagged(NamedTuple):
     level: Float[Array, "*day"]  # the network's mean anomaly yesterday
     day: Float[Array, "name *day"]
     site: Float[Array, "name *day site"]
+    spread: Float[Array, "*day name"]
 
 
 def shares_around(share: Float[np.ndarray, "day"], follows: np.ndarray) -> np.ndarray:
@@ -76,8 +72,20 @@ def shares_around(share: Float[np.ndarray, "day"], follows: np.ndarray) -> np.nd
     return 2 * np.nan_to_num(np.vstack([np.where(known, around, share), share]), nan=0.5).T - 1
 
 
+def _mean_over(values: Array, counted: Array) -> Array:
+    return (counted * values).sum() / jnp.maximum(counted.sum(), 1).astype(values.dtype)
+
+
+def _probit_rise(usual: Array, anomaly: Array) -> Array:
+    return probit((usual + anomaly).clip(0, 1)) - probit(usual)
+
+
 class Lags(NamedTuple):
-    """An anomaly is of being wet, or with `wet` given of the amount's score, from the `usual`."""
+    """An anomaly is of being wet, or with `wet` given of the amount's score, from the usual.
+
+    They are followed at the first sites, as many as `nearby` has; `carry` takes the covariates
+    from there to all. Without a `calendar` there are only the terms of the last two days.
+    """
 
     nearby: Nearby
     usual: Float[Array, ""]
@@ -86,45 +94,111 @@ class Lags(NamedTuple):
     present: Bool[Array, "day site"]
     wet: Bool[Array, "day site"] | None = None
     shares: Float[Array, "day 3"] | None = None  # from `shares_around`
+    calendar: Calendar | None = None
+    carry: Nearby | None = None
 
-    def _lagged(self, past: Past, gauged: Array, follows: Array, shares: Array | None) -> Lagged:
-        observed = past.observed & follows
+    @property
+    def names(self) -> Names:
+        """Of the covariates, in the order in which `_lagged` stacks them."""
+        amounts = self.wet is not None
+        day, site, _, spread = _OF_INTENSITY if amounts else _OF_OCCURRENCE
+        if (calendar := self.calendar) is not None:
+            day += tuple(f"past_{x}" for x in _MEMORY_DAYS)[
+                : _SPANS_OF_AMOUNTS if amounts else None
+            ]
+            day += tuple(f"yesterday_by_{x}" for x in HARMONICS[: calendar.cycle.shape[-1]])
+            day += ("yesterday_amount_squared" if amounts else "yesterday_wet_share_squared",)
+            spread += ("wet_share_around",) * amounts
+            if calendar.lateness is not None:
+                day += ("yesterday_late",)
+                site += tuple(f"lateness_by_{x}" for x in _BY_LATENESS[: 2 + 2 * amounts])
+        return Names(day, site, spread=spread)
+
+    def _lagged(self, past: Past, gauged: Array) -> tuple[Lagged, Array]:
+        """Of one day, to which `self` is cut. Also gives the slow means, with yesterday in."""
+        observed, calendar = past.observed & self.follows, self.calendar
         anomaly = jnp.where(observed, past.anomaly.clip(-_LARGEST, _LARGEST), 0)
-        count = jnp.maximum((observed & gauged).sum(), 1).astype(anomaly.dtype)
-        level = (gauged * anomaly).sum() / count
-        weights = self.nearby.weights * observed[self.nearby.gauges]
-        total = (weights * anomaly[self.nearby.gauges]).sum(0) + _NETWORK_WEIGHT * level
-        local = total / (weights.sum(0) + _NETWORK_WEIGHT)
+        level = _mean_over(anomaly, observed & gauged)
+        total = self.nearby.sum(anomaly) + _NETWORK_WEIGHT * level
+        local = total / (self.nearby.sum(observed) + _NETWORK_WEIGHT)
         site = jnp.stack([local - level, jnp.where(observed, anomaly - local, 0)])
-        if shares is None:
-            rise = probit(self.usual + level) - probit(self.usual)
-            return Lagged(level, jnp.stack([rise, follows * past.level]), site)
+        site = site if self.carry is None else self.carry.sum(site)
+
+        usual = self.usual if calendar is None else _mean_over(calendar.usual_wet, gauged)
+        before = jnp.where(
+            self.follows & (past.slow[1, 0] > 0), past.slow, usual * np.eye(2)[:, 1:]
+        )
+        slow = (before + _RATES * (jnp.stack([level, usual])[:, None] - before)).astype(jnp.float32)
+        of_part = self._of_occurrence if self.shares is None else self._of_intensity
+        day, spread = of_part(past, level, usual, slow, gauged)
+        if calendar is not None and calendar.lateness is not None:
+            # A late gauge's day overlaps an early one's yesterday.
+            late, count = calendar.lateness[: len(gauged)], len(gauged)
+            terms = [level, _mean_over(late * anomaly, observed & gauged)]
+            day.append(terms[1])
+            if self.wet is not None and self.shares is not None:
+                wetter = self.wet[:count] - (1 + self.shares[2]) / 2
+                today = _mean_over(late * wetter, self.present[:count] & gauged)
+                terms += [(self.shares[0] - self.shares[1]) / 2, today]
+            by_lateness = jnp.stack(terms).astype(site.dtype)[:, None] * calendar.lateness
+            site = jnp.concatenate([site, by_lateness])
+        return Lagged(level, jnp.stack(day), site, jnp.stack(spread)), slow
+
+    def _of_occurrence(
+        self, past: Past, level: Array, usual: Array, slow: Array, gauged: Array
+    ) -> tuple[list, list]:
+        """The day covariates, and those of the spread. On the probit scale, a wet spell feeds back
+        no more in a dry season than in a wet one."""
+        day = [_probit_rise(usual, level), self.follows * past.level]
+        if self.calendar is not None:
+            spells = _SLOW_UNITS[0] * _probit_rise(slow[1], slow[0]).clip(-1, 1)
+            widely = jnp.maximum(probit((usual + level).clip(0, 1)), 0) ** 2 / 4
+            day += [*spells, *(level * self.calendar.cycle), self.follows * widely]
+        return day, [level]
+
+    def _of_intensity(
+        self, past: Past, level: Array, usual: Array, slow: Array, gauged: Array
+    ) -> tuple[list, list]:
+        assert self.shares is not None
+        around, today = self.shares[:2], self.shares[2]
+        if self.calendar is not None:  # no gauge is wet on a day with less, so no site sees less
+            today = jnp.maximum(today, 2 / gauged.sum() - 1)
         # Other days count for more when today is widely wet, as it is in one long storm. The last
         # term lets the level rise faster towards a wholly wet network than it falls to a dry one.
-        around, today = shares[:2], shares[2:]
-        bend = probit((1 + today) / 2) ** 2 / 4
-        return Lagged(level, jnp.concatenate([around, around * today, level * today, bend]), site)
+        day = [*around, *(around * today), level * today, probit((1 + today) / 2) ** 2 / 4]
+        if self.calendar is None:
+            return day, [level]
+        spells = _SLOW_UNITS[1] * slow[0, :_SPANS_OF_AMOUNTS].clip(-1, 1)
+        # What follows the heaviest days need not be in proportion, and they come amid wet ones.
+        day += [*spells, *(level * self.calendar.cycle), jnp.maximum(level, 0) ** 2 / 4]
+        return day, [level, probit((1 + around) / 2).mean() / 2]
+
+    def _anomaly(self, field: Array) -> Array:
+        if self.wet is not None:
+            return self.wet[: len(field)] * (field - self.usual)
+        return (field > 0) - (self.usual if self.calendar is None else self.calendar.usual_wet)
 
     def scan(
         self, gauged: Array, today: Callable[[Lagged, Any], Array], inputs: Any
     ) -> tuple[ByDay, Lagged, Past]:
         """Day by day, `field = today(lagged, inputs[day])`. Also gives the next day's past."""
+        count = len(self.past.anomaly)
 
         def next_day(past: Past, row: tuple) -> tuple[Past, tuple]:
-            own, follows, present, wet, shares = row
-            field = today(lagged := self._lagged(past, gauged, follows, shares), own)
-            anomaly = (field > 0) - self.usual if wet is None else wet * (field - self.usual)
-            return Past(anomaly.astype(jnp.float32), present, lagged.level), (field, lagged)
+            lags = self._replace(**row[1])
+            lagged, slow = lags._lagged(past, gauged[:count])
+            field = today(lagged, row[0])
+            anomaly = lags._anomaly(field[:count]).astype(jnp.float32)
+            return Past(anomaly, lags.present[:count], lagged.level, slow), (field, lagged)
 
-        rows = inputs, self.follows, self.present, self.wet, self.shares
-        past, (field, lagged) = jax.lax.scan(next_day, self.past, rows)
-        return field, Lagged(lagged.level, lagged.day.T, lagged.site.swapaxes(0, 1)), past
+        by_day = {x: getattr(self, x) for x in ("follows", "present", "wet", "shares", "calendar")}
+        past, (field, lagged) = jax.lax.scan(next_day, self.past, (inputs, by_day))
+        return (
+            field,
+            Lagged(lagged.level, lagged.day.T, lagged.site.swapaxes(0, 1), lagged.spread),
+            past,
+        )
 
     @jax.jit
     def observe(self, gauged: Array, field: ByDay) -> tuple[Lagged, Past]:
         return self.scan(gauged, lambda _, known: known, field)[1:]
-
-    def after(self, gauged: Array, field: ByDay) -> Past:
-        """The past of the day after these."""
-        last = Lags(*self[:3], *jax.tree.map(lambda x: x[-2:], self[3:]))
-        return last.observe(gauged, field[-2:])[1]

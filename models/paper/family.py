@@ -64,6 +64,10 @@ class Paper:
             spread = numpyro.sample("day_variance", prior)
         return terms.sample_field(terms.field(mean, jnp.sqrt(spread), label))
 
+    @property
+    def first_past(self) -> None:
+        """No day leans on another's rain."""
+
     def on_days(self, **rain: Any) -> Self:
         """Other days' rain plays no part, and `forecast_offsets` reaches new days."""
         return self

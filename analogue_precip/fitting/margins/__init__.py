@@ -1,0 +1,1 @@
+"""In: the gauges' readings. Out: how often and how much it rains, at any site in each month."""

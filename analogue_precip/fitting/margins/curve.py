@@ -1,0 +1,151 @@
+"""The amounts' regional curve, and the scale and power that fit it to a site's normals.
+
+This is the index-flood method (Hosking and Wallis, 1997). The gauges share a curve whose tail is a
+generalised Pareto, and each month stretches that tail.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy.special import exprel, log_ndtr, ndtri
+from scipy.stats import norm
+
+from analogue_precip.fitting.margins.bootstrap import WetReadings
+from analogue_precip.fitting.margins.normals import Months
+from analogue_precip.fitting.margins.shrinkage import noise_of, over_months
+from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES
+
+POWERS = np.exp(np.linspace(-2, 2, 41))
+
+_TAIL_SHARE, _FEWEST_IN_TAIL, _BODY_KNOTS = 0.05, 100, 40
+# Long records worldwide (Papalexiou and Koutsoyiannis, 2013), widened for seasons and short ones.
+_SHAPE_PRIOR = 0.1, 0.1
+_TAIL_SEASONS = 0.15, 0.08  # prior scales of the log stretch's harmonic and finer detail
+_ROUGH_SAMPLES = 41
+_CHANCES = norm.pdf(SCORES) * (SCORES < 4.5) / norm.pdf(SCORES).sum()  # no record shows more
+
+
+def _tail_share(log_ratio: np.ndarray) -> float:
+    return np.clip(_FEWEST_IN_TAIL / len(log_ratio), _TAIL_SHARE, 1 - ANCHOR)
+
+
+def _pareto(
+    rng: np.random.Generator, excess: np.ndarray, block: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's shape and scale, by L-moments. The shape is drawn towards its prior."""
+    order = excess.argsort()
+    excess, block, moments = excess[order], block[order], []
+    for own in weights:
+        share = own[block] / own[block].sum()
+        moments.append([share @ excess, share @ (excess * (2 * share.cumsum() - share - 1))])
+    mean, spread = np.transpose(moments)
+    shapes = 2 - mean / spread.clip(1e-9)
+    # A bootstrap of few storms cannot show how little they say.
+    variance = max(shapes[1:].var(), 1 / len(excess) + 0.1 / len(np.unique(block)))
+    shapes[1:] = shapes[0] + (shapes[1:] - shapes[1:].mean()) * np.sqrt(
+        variance / shapes[1:].var().clip(1e-12)
+    )
+    centre, sd = _SHAPE_PRIOR
+    expected = centre + sd * rng.standard_normal(len(shapes)) * (np.arange(len(shapes)) > 0)
+    shapes = (shapes * sd**2 + expected * variance) / (sd**2 + variance)
+    return shapes, mean * (1 - shapes)
+
+
+def fit_curves(
+    rng: np.random.Generator, sample: WetReadings, log_ratio: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's regional curve, and its tail's shape."""
+    share = _tail_share(log_ratio)
+    scores = np.linspace(ndtri(max(0.002, 1 / len(log_ratio))), ndtri(1 - share), _BODY_KNOTS)
+    knots = np.unique(np.quantile(log_ratio, np.exp(log_ndtr(scores))))
+    bins = np.searchsorted(knots, log_ratio)
+    counts = sample.counts(bins, len(knots) + 1) + 1e-6
+    below = counts.cumsum(1)[:, :-1] / counts.sum(1, keepdims=True)
+    threshold, heavy = np.exp(knots[-1]), bins == len(knots)
+    excess = np.exp(log_ratio[heavy]) - threshold
+    shapes, scales = _pareto(rng, excess, sample.block[heavy], sample.weights)
+
+    rarity = np.maximum(np.log1p(-below[:, -1:]) - log_ndtr(-SCORES), 0)
+    tail = threshold + scales[:, None] * rarity * exprel(shapes[:, None] * rarity)
+    body = np.array([np.interp(SCORES, own, knots) for own in ndtri(below)])
+    body += np.minimum(SCORES - ndtri(below[:, :1]), 0) / 2
+    return np.where(rarity > 0, np.log(tail), body), shapes
+
+
+def _stretches(
+    rng: np.random.Generator, readings: WetReadings, month: np.ndarray, excess: np.ndarray
+) -> np.ndarray:
+    """Each sample's and month's mean excess over the tail's threshold, relative to the year's."""
+    heavy = readings._replace(day=readings.day[excess > 0])
+    month, excess = month[excess > 0], excess[excess > 0]
+    counts, totals = (
+        heavy.counts(month, MONTHS),
+        heavy.totals(excess / excess.mean(), month, MONTHS),
+    )
+    estimates = np.log((totals + 1) / (counts + 1))
+    noise = noise_of(estimates, counts[0], 1.0)
+    stretches = np.exp(over_months(rng, estimates, noise, _TAIL_SEASONS))
+    return stretches / (stretches @ counts[0] / counts[0].sum())[:, None]
+
+
+def _stretched(curve: np.ndarray, threshold: float, stretch: np.ndarray) -> np.ndarray:
+    ratio = np.exp(curve)
+    return np.log(ratio + (stretch - 1) * np.maximum(ratio - threshold, 0))
+
+
+def fit_regional(
+    rng: np.random.Generator,
+    readings: WetReadings,
+    month: np.ndarray,
+    at_gauges: Months,
+    seasonal: bool,
+) -> xr.Dataset:
+    """The curve depends on the gauges' scales and powers, and they on it, so they take turns."""
+    month = month[readings.day]
+    cells = month, readings.gauge
+    counts = np.zeros(at_gauges.wet.shape)
+    np.add.at(counts, cells, 1)
+    scale = at_gauges.amount * np.quantile(readings.mm / at_gauges.amount[cells], ANCHOR)
+    power = np.ones_like(scale)
+    for samples in (_ROUGH_SAMPLES, _ROUGH_SAMPLES, None):
+        some = readings._replace(weights=readings.weights[:samples])
+        log_ratio = np.log(readings.mm / scale[cells])
+        log_ratio = np.where(log_ratio < 0, log_ratio / power[cells], log_ratio)
+        threshold = np.exp(np.quantile(log_ratio, 1 - _tail_share(log_ratio), method="lower"))
+        stretch = _stretches(rng, some, month, np.exp(log_ratio) - threshold) ** seasonal
+        curves, shapes = fit_curves(
+            rng, some, _stretched(log_ratio, threshold, 1 / stretch[0, month])
+        )
+        variables = {
+            "curve": (("sample", "score"), curves),
+            "tail_shape": ("sample", shapes),
+            "tail_stretch": (("sample", "month"), stretch),
+            "tail_threshold": threshold,
+            "reading_share": (("month", "gauge"), counts / counts.sum()),
+        }
+        regional = xr.Dataset(variables, {"score": SCORES})
+        _, scale, power = matched(regional, at_gauges)
+    return regional
+
+
+def matched(
+    regional: xr.Dataset, months: Months, sample: int = 0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each month's curve, and the scales and powers that give the sites their normals.
+
+    The gauges are the first sites. On average they are as uneven as the curve, which is theirs.
+    """
+    curve, weights = regional.curve.data[sample], regional.reading_share.data
+    stretch = regional.tail_stretch.data[sample, :, None]
+    curves, light = _stretched(curve, float(regional.tail_threshold), stretch), curve < 0
+    mean, square = (
+        np.exp(order * POWERS[:, None] * curve[light]) @ _CHANCES[light]
+        + (np.exp(order * curves[:, ~light]) @ _CHANCES[~light])[:, None]
+        for order in (1, 2)
+    )  # by month and power
+    by_power = np.maximum.accumulate(np.log(square / mean**2), 1)
+    wanted = np.log(months.unevenness)
+    usual = weights.sum(1) @ by_power[:, len(POWERS) // 2]
+    wanted += usual - (weights * wanted[:, : weights.shape[1]]).sum()
+    power = np.array([np.interp(wanted[x], by_power[x], POWERS) for x in range(MONTHS)])
+    means = np.array([np.interp(power[x], POWERS, mean[x]) for x in range(MONTHS)])
+    return curves, months.amount / means, power

@@ -1,0 +1,126 @@
+"""The margins of sites between the gauges, and the law that the process has there."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import jax
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from analogue_precip.fitting.margins import format_3
+from analogue_precip.fitting.margins.curve import matched
+from analogue_precip.fitting.training import Training
+from analogue_precip.inference.predictive import effect_at_sites, key_at, residual_at_sites
+from analogue_precip.models.covariates import Layout
+from analogue_precip.models.margins import MONTHS
+from analogue_precip.models.nearby import Nearby
+from analogue_precip.models.normals import Variogram
+
+_CHUNK = 2_000
+
+
+@jax.tree_util.register_static
+class _Unscaled:
+    def inverse(self, field: jax.Array, month: jax.Array) -> jax.Array:
+        return field
+
+
+UNSCALED = _Unscaled()
+
+
+class Moments(NamedTuple):
+    """Of the intensity process at each site, on the days when it is wet."""
+
+    days: int
+    count: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+
+    @classmethod
+    def of(cls, fields: Iterable[np.ndarray]) -> Self:
+        """From blocks that are zero where dry. A few days of the network's keep each finite."""
+        days, sums = 0, np.zeros((3, 1))
+        for field in fields:
+            days += len(field)
+            sums = sums + [x.sum(0, dtype=float) for x in (field != 0, field, field**2)]
+        usual = (sums.sum(1) + np.array([1, 0, 1])) / (sums[0].sum() + 1)
+        count, total, squares = sums + 20 * usual[:, None]
+        return cls(days, sums[0], total / count, np.sqrt(squares / count - (total / count) ** 2))
+
+    def relative(self) -> tuple[np.ndarray, np.ndarray]:
+        """The centres and spreads that give every site the network's mean and sd."""
+        mean, sd = (np.average(x, weights=self.count + 1e-9) for x in (self.mean, self.sd))
+        return self.mean - mean * self.sd / sd, self.sd / sd
+
+
+class SiteMargins(NamedTuple):
+    curve: np.ndarray  # these three as in `Margins`
+    scale: np.ndarray
+    power: np.ndarray
+    wetter: np.ndarray  # in the probit of the wet share, than the gauges around
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Those of a `layout`, of a fit that has margins."""
+
+    training: Training
+    layout: Layout
+
+    @cached_property
+    def carry(self) -> Nearby:
+        return Nearby.interpolating(self.training.network.xy, self.xy)
+
+    @cached_property
+    def xy(self) -> np.ndarray:
+        return np.asarray(self.layout.designs[0].xy)
+
+    @cached_property
+    def _trend(self) -> tuple[np.ndarray, np.ndarray]:
+        design = self.layout.designs[0]
+        guide = self.training.guide(np.asarray(design.lon), np.asarray(design.lat))
+        return np.asarray(self.layout.heights), guide
+
+    def drawn(self, sample: int, seed: int, draw: int) -> SiteMargins:
+        """Under one `sample` of the gauges' margins, with a draw of what they leave open."""
+        if self.training.normals is None:
+            return self._of_format_3(sample, seed, draw)
+
+        def krige(term: int, variogram: Variogram, residual: np.ndarray) -> np.ndarray:
+            if len(residual) == len(self.xy):
+                return residual
+            return residual_at_sites(key_at(seed, draw, 4, term), self.layout, variogram, residual)
+
+        return self._matched(self.training.normals.at_sites(sample, *self._trend, krige), sample)
+
+    def expected(self) -> SiteMargins:
+        network = self.training.network
+        assert self.training.normals is not None
+
+        def krige(_: int, variogram: Variogram, residual: np.ndarray) -> np.ndarray:
+            pull = np.linalg.solve(variogram.among(network.distance), residual)
+            chunks = np.array_split(self.xy, -(-len(self.xy) // _CHUNK))
+            found = np.concatenate(
+                [variogram.covariance(cdist(x, network.xy)) @ pull for x in chunks]
+            )
+            return np.append(residual, found[len(residual) :])
+
+        return self._matched(self.training.normals.at_sites(0, *self._trend, krige), 0)
+
+    def _matched(self, terms: np.ndarray, sample: int) -> SiteMargins:
+        normals, regional = self.training.normals, self.training.margins
+        assert normals is not None and regional is not None
+        months = normals.by_month(terms, sample, self.carry)
+        return SiteMargins(*matched(regional, months, sample), terms[2] - self.carry.sum(terms[2]))
+
+    def _of_format_3(self, sample: int, seed: int, draw: int) -> SiteMargins:
+        margins, tables = self.training.margins, []
+        assert margins is not None
+        for number, name in enumerate(format_3.SITE_TERMS):
+            term = format_3.term_of(margins, name, sample)
+            pattern = effect_at_sites(key_at(seed, draw, 4, number), self.layout, term)
+            tables.append(np.exp(term["level"] + pattern))
+        every = (np.tile(x, (MONTHS, 1)) for x in (margins.curve.data[sample], *tables))
+        return SiteMargins._make((*every, np.zeros(len(self.xy))))
