@@ -13,9 +13,11 @@ from tqdm.auto import tqdm
 
 from analogue_precip.errors import AnalogueWarning, InputError
 from analogue_precip.evaluation import baselines, given
+from analogue_precip.evaluation.adjustments import check_adjustments, describe_adjustments, is_large
 from analogue_precip.evaluation.cross_validation import cross_validated
 from analogue_precip.evaluation.gridded import GriddedRivals, Grids, read_precipitation
 from analogue_precip.evaluation.judging import judge
+from analogue_precip.evaluation.left_out import check_left_out
 from analogue_precip.evaluation.record import check_record
 from analogue_precip.evaluation.result import FILE_NAME, Evaluation
 from analogue_precip.evaluation.samples import (
@@ -107,7 +109,16 @@ def evaluate(
     tree.attrs["fit_ids"] = json.dumps({name: fit_id(fit.posterior) for name, fit in fits.items()})
     if quick := [name for name, fit in fits.items() if fit.sampler.quick]:
         tree.attrs["quick_fits"] = json.dumps(quick)
-    return Evaluation(tree, **checks)
+    left_out = check_left_out({name: fit.left_out() for name, fit in fits.items()})
+    return Evaluation(tree, **checks, left_out=left_out, adjustments=_adjustments(fits))
+
+
+def _adjustments(fits: Fits) -> xr.Dataset | None:
+    sizes = check_adjustments({name: fit.adjustments() for name, fit in fits.items()})
+    for name in fits:
+        if sizes is not None and is_large(own := sizes.sel(model=name)):
+            warnings.warn(f"{name}: {describe_adjustments(own)}", AnalogueWarning, stacklevel=3)
+    return sizes
 
 
 def _scored(

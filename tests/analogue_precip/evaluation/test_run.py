@@ -67,6 +67,16 @@ def test_floods_and_seasons_are_checked_with_no_unseen_readings(small_fit, tmp_p
     assert table.query("statistic == 'mean'").period.tolist() == ["Oct", "Nov"]
 
 
+def test_a_fits_errors_between_gauges_and_its_adjustments_are_carried(small_fit, monkeypatch):
+    monkeypatch.setattr(type(small_fit), "adjustments", lambda fit: {"copula_link": 0.4})
+    with pytest.warns(AnalogueWarning, match="by 0.40 standard deviations"):
+        found = evaluate(small_fit, small_fit.gauges, settings=EvaluationSettings(draws=2))
+    own = small_fit.left_out().sel(statistic="mean", bound="estimate")
+    error = np.sqrt(np.mean((own["predicted"] / own["own"] - 1).values ** 2))
+    assert found.left_out["error"].sel(statistic="mean").item() == pytest.approx(error)
+    assert found.adjustments["size"].item() == 0.4
+
+
 def test_a_short_record_with_no_unseen_readings_is_refused(small_fit, monkeypatch):
     monkeypatch.setattr(record, "FEWEST_SEASONS", 5)
     with (
