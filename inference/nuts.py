@@ -43,7 +43,7 @@ class Adaptation(NamedTuple):
     def at(cls, iteration: ArrayLike, warmup: ArrayLike) -> Self:
         """Curvature is measured often at first. The last fifth of warm-up only settles steps."""
         (block, within), blocks = jnp.divmod(iteration, BLOCK), jnp.asarray(warmup) // BLOCK
-        due = (block < blocks.clip(1, 4)) | ((block < 0.8 * blocks) & (block % 3 == 0))
+        due = (block < blocks.clip(1, 4)) | ((block < 0.8 * blocks) & (block % 4 == 3))
         rate = (block < blocks) * 0.8 / (1 + block) ** 0.6
         # The first field is made up, and takes a few sweeps to look like one.
         return cls(rate, due & (within == 3), block < jnp.minimum(4, blocks // 2))

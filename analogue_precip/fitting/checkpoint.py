@@ -12,6 +12,7 @@ from analogue_precip.fitting.formats import (
     FORMAT_VERSION,
     UNRELEASED_FORMAT,
     as_asked_in,
+    sampler_as_asked_in,
     upgraded_checkpoint,
 )
 from analogue_precip.inference.gibbs import State
@@ -53,7 +54,9 @@ class Origin(NamedTuple):
         """Whether a stored run was asked for as this one is, under the defaults of its format."""
         found = self.from_text(stored)
         models = self.model, as_asked_in(self.model, found.began_in)
-        return any(found == self._replace(model=x, began_in=found.began_in) for x in models)
+        samplers = self.sampler, sampler_as_asked_in(self.sampler, found.began_in)
+        same = (found.inputs, found.functions) == (self.inputs, self.functions)
+        return same and found.model in models and found.sampler in samplers
 
 
 def save(path: Path, origin: Origin, traces: dict[str, Trace]) -> None:

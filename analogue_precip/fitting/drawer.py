@@ -131,7 +131,7 @@ class Drawer:
             beyond = np.array([rarest + x - np.interp(rarest, SCORES, x) for x in links])
             links = np.where(rarest < SCORES, np.minimum(beyond, SCORES), SCORES)
         curve = np.array([np.interp(x, SCORES, y) for x, y in zip(links, own.curve, strict=True)])
-        tables = curve, own.scale, own.power, self.training.rounding, centre, spread
+        tables = curve, *own[1:4], self.training.rounding, centre, spread
         return Margins._make(tables), threshold
 
     def forecast(

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from analogue_precip.models.margins import MONTHS
-from analogue_precip.study.model import ModelSettings
+from analogue_precip.study.model import ModelSettings, SamplerSettings
 
 FORMAT_VERSION = 4
 UNRELEASED_FORMAT = 2  # its model has a term that is gone
@@ -46,6 +46,12 @@ def as_asked_in(model: ModelSettings, version: int) -> ModelSettings:
         "scale": model.priors.scale or (0.1, 10.0),
     }
     return model.model_copy(update={"priors": model.priors.model_copy(update=wide)})
+
+
+def sampler_as_asked_in(sampler: SamplerSettings, version: int) -> SamplerSettings:
+    if version > 3 or sampler.quick or sampler.warmup != SamplerSettings().warmup:
+        return sampler
+    return sampler.model_copy(update={"warmup": 300})
 
 
 def with_classes(states: xr.Dataset) -> xr.Dataset:

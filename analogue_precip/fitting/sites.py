@@ -14,7 +14,6 @@ from analogue_precip.fitting.margins.curve import matched
 from analogue_precip.fitting.training import Training
 from analogue_precip.inference.predictive import effect_at_sites, key_at, residual_at_sites
 from analogue_precip.models.covariates import Layout
-from analogue_precip.models.margins import MONTHS
 from analogue_precip.models.nearby import Nearby
 from analogue_precip.models.normals import Variogram
 
@@ -56,9 +55,10 @@ class Moments(NamedTuple):
 
 
 class SiteMargins(NamedTuple):
-    curve: np.ndarray  # these three as in `Margins`
+    curve: np.ndarray  # these four as in `Margins`
     scale: np.ndarray
     power: np.ndarray
+    stretch: np.ndarray
     wetter: np.ndarray  # in the probit of the wet share, than the gauges around
 
 
@@ -113,7 +113,8 @@ class Sites:
         normals, regional = self.training.normals, self.training.margins
         assert normals is not None and regional is not None
         months = normals.by_month(terms, sample, self.carry)
-        return SiteMargins(*matched(regional, months, sample), terms[2] - self.carry.sum(terms[2]))
+        tables = matched(regional, months, self.carry.sum(regional.power.data), sample)
+        return SiteMargins(*tables, terms[2] - self.carry.sum(terms[2]))
 
     def _of_format_3(self, sample: int, seed: int, draw: int) -> SiteMargins:
         margins, tables = self.training.margins, []
@@ -122,5 +123,5 @@ class Sites:
             term = format_3.term_of(margins, name, sample)
             pattern = effect_at_sites(key_at(seed, draw, 4, number), self.layout, term)
             tables.append(np.exp(term["level"] + pattern))
-        every = (np.tile(x, (MONTHS, 1)) for x in (margins.curve.data[sample], *tables))
+        every = format_3.every_month(margins.curve.data[sample], *tables)
         return SiteMargins._make((*every, np.zeros(len(self.xy))))

@@ -43,7 +43,7 @@ from analogue_precip.models.analogues import Links
 from analogue_precip.models.autoregressive.lags import shares_around
 from analogue_precip.models.covariates import Layout, Predictors
 from analogue_precip.models.design import Readings
-from analogue_precip.models.margins import MONTHS, Margins
+from analogue_precip.models.margins import Margins
 from analogue_precip.models.network import Network, separate
 from analogue_precip.models.occurrence import occurrence_readings
 from analogue_precip.models.vecchia import Neighbours
@@ -268,9 +268,10 @@ class Training:
             power = self.model.power if self.model.transform == "power" else None
             return AmountScale(power, self.rounding)
         if self.normals is None:
-            tables: Any = (np.tile(x, (MONTHS, 1)) for x in format_3.estimate(self.margins))
+            tables = format_3.estimate(self.margins)
         else:
-            tables = matched(self.margins, self.normals.by_month(self.normals.at_gauges()))
+            months = self.normals.by_month(self.normals.at_gauges())
+            tables = matched(self.margins, months, self.margins.power.data)
         return Margins._make((*tables, self.rounding, 0.0, 1.0))
 
     @property

@@ -178,7 +178,7 @@ class SamplerSettings(Section):
 
     quick: bool = Field(False, description="An approximate fit, from two short chains.")
     chains: int = Field(4, ge=1, le=64, description="Markov chains.")
-    warmup: int = Field(300, ge=0, le=100_000, description="Warm-up iterations of each chain.")
+    warmup: int = Field(200, ge=0, le=100_000, description="Warm-up iterations of each chain.")
     samples: int | None = Field(
         None, ge=4, le=100_000, description="Draws of each chain; by default as many as it takes."
     )

@@ -20,7 +20,8 @@ _NETWORK_WEIGHT = 0.2
 _LARGEST = 4.0  # so that no coefficient lets a drawn series run away
 _MEMORY_DAYS = {"week": 7.0, "month": 30.0, "half_year": 180.0}
 _RATES = 1 / np.array(list(_MEMORY_DAYS.values()), np.float32)
-# Of occurrence and intensity. Under a coefficient's prior, a slow level then seldom feeds on itself.
+_IF_UNKNOWN = np.array([[0], [1], [0]], np.float32)
+# Of occurrence and intensity: under a coefficient's prior, a slow level seldom feeds on itself.
 _SLOW_UNITS = 0.15, 0.4
 _SPANS_OF_AMOUNTS = 2  # beyond a month, scores follow the observers' habits more than the weather
 
@@ -38,6 +39,13 @@ _OF_INTENSITY = Names(
     _AT_SITE,
     spread=("yesterday_amount",),
 )
+_OF_SPELLS = (
+    "wet_share_past_month",
+    "wet_share_past_half_year",
+    "wet_share_of_three_days",
+    "wet_share_around_by_today",
+    "yesterday_amount_by_yesterday",
+)
 _BY_LATENESS = ("yesterday", "yesterday_late", "wet_share_change", "today_late")
 
 
@@ -47,11 +55,11 @@ class Past(NamedTuple):
     anomaly: Float[Array, "site"]
     observed: Bool[Array, "site"]
     level: Float[Array, ""]
-    slow: Float[Array, "2 memory"]  # exponentially weighted means of that, and of the usual
+    slow: Float[Array, "3 memory"]  # running means of that, the usual wet share, and its anomaly
 
     @classmethod
     def unknown(cls, sites: int) -> Self:
-        anomaly, slow = (np.zeros(size, np.float32) for size in (sites, (2, len(_RATES))))
+        anomaly, slow = (np.zeros(size, np.float32) for size in (sites, (3, len(_RATES))))
         return cls._make((anomaly, np.zeros(sites, bool), np.float32(0), slow))
 
 
@@ -103,9 +111,8 @@ class Lags(NamedTuple):
         amounts = self.wet is not None
         day, site, _, spread = _OF_INTENSITY if amounts else _OF_OCCURRENCE
         if (calendar := self.calendar) is not None:
-            day += tuple(f"past_{x}" for x in _MEMORY_DAYS)[
-                : _SPANS_OF_AMOUNTS if amounts else None
-            ]
+            spans = tuple(f"past_{x}" for x in _MEMORY_DAYS)
+            day += spans[:_SPANS_OF_AMOUNTS] + _OF_SPELLS if amounts else spans
             day += tuple(f"yesterday_by_{x}" for x in HARMONICS[: calendar.cycle.shape[-1]])
             day += ("yesterday_amount_squared" if amounts else "yesterday_wet_share_squared",)
             spread += ("wet_share_around",) * amounts
@@ -125,10 +132,10 @@ class Lags(NamedTuple):
         site = site if self.carry is None else self.carry.sum(site)
 
         usual = self.usual if calendar is None else _mean_over(calendar.usual_wet, gauged)
-        before = jnp.where(
-            self.follows & (past.slow[1, 0] > 0), past.slow, usual * np.eye(2)[:, 1:]
-        )
-        slow = (before + _RATES * (jnp.stack([level, usual])[:, None] - before)).astype(jnp.float32)
+        wetter = level if self.shares is None else self.follows * ((1 + self.shares[0]) / 2 - usual)
+        latest = jnp.stack([level, usual, wetter])[:, None]
+        before = jnp.where(self.follows & (past.slow[1, 0] > 0), past.slow, latest * _IF_UNKNOWN)
+        slow = (before + _RATES * (latest - before)).astype(jnp.float32)
         of_part = self._of_occurrence if self.shares is None else self._of_intensity
         day, spread = of_part(past, level, usual, slow, gauged)
         if calendar is not None and calendar.lateness is not None:
@@ -169,9 +176,13 @@ class Lags(NamedTuple):
         if self.calendar is None:
             return day, [level]
         spells = _SLOW_UNITS[1] * slow[0, :_SPANS_OF_AMOUNTS].clip(-1, 1)
-        # What follows the heaviest days need not be in proportion, and they come amid wet ones.
-        day += [*spells, *(level * self.calendar.cycle), jnp.maximum(level, 0) ** 2 / 4]
-        return day, [level, probit((1 + around) / 2).mean() / 2]
+        # Where more is noted for months on end, much of it is drizzle, and adds little rain.
+        day += [*spells, *_probit_rise(slow[1, 1:], slow[2, 1:]).clip(-1, 1)]
+        amid = probit((1 + around) / 2).mean() / 2
+        day += [jnp.prod((1 + around) / 2) * (1 + today) / 2, amid * probit((1 + today) / 2)]
+        # What follows the heaviest days need not be in proportion to them.
+        day += [level * around[0], *(level * self.calendar.cycle), jnp.maximum(level, 0) ** 2 / 4]
+        return day, [level, amid]
 
     def _anomaly(self, field: Array) -> Array:
         if self.wet is not None:

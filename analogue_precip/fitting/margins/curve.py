@@ -1,4 +1,4 @@
-"""The amounts' regional curve, and the scale and power that fit it to a site's normals.
+"""The amounts' regional curve, and the scale, power and stretch that fit it to a site.
 
 This is the index-flood method (Hosking and Wallis, 1997). The gauges share a curve whose tail is a
 generalised Pareto, and each month stretches that tail.
@@ -12,7 +12,7 @@ from scipy.stats import norm
 from analogue_precip.fitting.margins.bootstrap import WetReadings
 from analogue_precip.fitting.margins.normals import Months
 from analogue_precip.fitting.margins.shrinkage import noise_of, over_months
-from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES
+from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES, regional_log_ratio
 
 POWERS = np.exp(np.linspace(-2, 2, 41))
 
@@ -20,7 +20,9 @@ _TAIL_SHARE, _FEWEST_IN_TAIL, _BODY_KNOTS = 0.05, 100, 40
 # Long records worldwide (Papalexiou and Koutsoyiannis, 2013), widened for seasons and short ones.
 _SHAPE_PRIOR = 0.1, 0.1
 _TAIL_SEASONS = 0.15, 0.08  # prior scales of the log stretch's harmonic and finer detail
-_ROUGH_SAMPLES = 41
+_ROUGH_SAMPLES, _POWER_TURNS = 41, 4
+_POWER_PRIOR_READINGS = 300, 100  # that a month's and a gauge's own must outweigh
+_WIDEST_STRETCH = 2.5
 _CHANCES = norm.pdf(SCORES) * (SCORES < 4.5) / norm.pdf(SCORES).sum()  # no record shows more
 
 
@@ -71,7 +73,7 @@ def fit_curves(
     return np.where(rarity > 0, np.log(tail), body), shapes
 
 
-def _stretches(
+def _tail_stretches(
     rng: np.random.Generator, readings: WetReadings, month: np.ndarray, excess: np.ndarray
 ) -> np.ndarray:
     """Each sample's and month's mean excess over the tail's threshold, relative to the year's."""
@@ -92,6 +94,21 @@ def _stretched(curve: np.ndarray, threshold: float, stretch: np.ndarray) -> np.n
     return np.log(ratio + (stretch - 1) * np.maximum(ratio - threshold, 0))
 
 
+def _powers(curve: np.ndarray, ratio: np.ndarray, cells: tuple, shape: tuple) -> np.ndarray:
+    """A month's times a gauge's. They match the mean root of the light amounts, and so drizzle."""
+    by_power = np.exp(POWERS[:, None] * np.minimum(curve, 0) / 2) @ _CHANCES
+    light = np.sqrt(np.minimum(ratio, 1))
+
+    def log_power(mean: np.ndarray) -> np.ndarray:
+        return np.interp(-mean, -by_power, np.log(POWERS))
+
+    usual, own = log_power(light.mean()), []
+    for index, size, prior in zip(cells, shape, _POWER_PRIOR_READINGS, strict=True):
+        total, count = np.bincount(index, light, size), np.bincount(index, minlength=size)
+        own.append(log_power((total + prior * light.mean()) / (count + prior)) - usual)
+    return np.exp(usual + np.add.outer(*own))
+
+
 def fit_regional(
     rng: np.random.Generator,
     readings: WetReadings,
@@ -99,53 +116,57 @@ def fit_regional(
     at_gauges: Months,
     seasonal: bool,
 ) -> xr.Dataset:
-    """The curve depends on the gauges' scales and powers, and they on it, so they take turns."""
-    month = month[readings.day]
+    """The curve depends on the gauges' own terms, and they on it, so they take turns."""
+    month = month[readings.day] * seasonal
     cells = month, readings.gauge
     counts = np.zeros(at_gauges.wet.shape)
     np.add.at(counts, cells, 1)
     scale = at_gauges.amount * np.quantile(readings.mm / at_gauges.amount[cells], ANCHOR)
-    power = np.ones_like(scale)
+    power = stretch = np.ones_like(scale)
     for samples in (_ROUGH_SAMPLES, _ROUGH_SAMPLES, None):
         some = readings._replace(weights=readings.weights[:samples])
-        log_ratio = np.log(readings.mm / scale[cells])
-        log_ratio = np.where(log_ratio < 0, log_ratio / power[cells], log_ratio)
+        log_ratio = regional_log_ratio(readings.mm, scale[cells], power[cells], stretch[cells])
         threshold = np.exp(np.quantile(log_ratio, 1 - _tail_share(log_ratio), method="lower"))
-        stretch = _stretches(rng, some, month, np.exp(log_ratio) - threshold) ** seasonal
-        curves, shapes = fit_curves(
-            rng, some, _stretched(log_ratio, threshold, 1 / stretch[0, month])
-        )
+        tail = _tail_stretches(rng, some, month, np.exp(log_ratio) - threshold) ** seasonal
+        curves, shapes = fit_curves(rng, some, _stretched(log_ratio, threshold, 1 / tail[0, month]))
         variables = {
             "curve": (("sample", "score"), curves),
             "tail_shape": ("sample", shapes),
-            "tail_stretch": (("sample", "month"), stretch),
+            "tail_stretch": (("sample", "month"), tail),
             "tail_threshold": threshold,
             "reading_share": (("month", "gauge"), counts / counts.sum()),
         }
         regional = xr.Dataset(variables, {"score": SCORES})
-        _, scale, power = matched(regional, at_gauges)
-    return regional
+        for _ in range(_POWER_TURNS):
+            power = _powers(curves[0], readings.mm / scale[cells], cells, counts.shape)
+            _, scale, power, stretch = matched(regional, at_gauges, power)
+    return regional.assign(power=(("month", "gauge"), power))
 
 
 def matched(
-    regional: xr.Dataset, months: Months, sample: int = 0
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each month's curve, and the scales and powers that give the sites their normals.
+    regional: xr.Dataset, months: Months, power: np.ndarray, sample: int = 0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The tables of `Margins` that give sites of some `power` their normals.
 
     The gauges are the first sites. On average they are as uneven as the curve, which is theirs.
     """
     curve, weights = regional.curve.data[sample], regional.reading_share.data
-    stretch = regional.tail_stretch.data[sample, :, None]
-    curves, light = _stretched(curve, float(regional.tail_threshold), stretch), curve < 0
-    mean, square = (
-        np.exp(order * POWERS[:, None] * curve[light]) @ _CHANCES[light]
-        + (np.exp(order * curves[:, ~light]) @ _CHANCES[~light])[:, None]
-        for order in (1, 2)
-    )  # by month and power
-    by_power = np.maximum.accumulate(np.log(square / mean**2), 1)
-    wanted = np.log(months.unevenness)
-    usual = weights.sum(1) @ by_power[:, len(POWERS) // 2]
-    wanted += usual - (weights * wanted[:, : weights.shape[1]]).sum()
-    power = np.array([np.interp(wanted[x], by_power[x], POWERS) for x in range(MONTHS)])
-    means = np.array([np.interp(power[x], POWERS, mean[x]) for x in range(MONTHS)])
-    return curves, months.amount / means, power
+    tail = regional.tail_stretch.data[sample, :, None]
+    curves = _stretched(curve, float(regional.tail_threshold), tail)
+    # The first two moments of the amounts up to the anchor, and of the excess over it.
+    light = np.exp(np.minimum(curve, 0)[None] * POWERS[:, None])
+    body, body_square = (np.interp(power, POWERS, light**x @ _CHANCES) for x in (1, 2))
+    excess, excess_square = (np.expm1(curves.clip(0)) ** x @ _CHANCES[:, None] for x in (1, 2))
+
+    def unevenness(stretch: float) -> np.ndarray:
+        square = body_square + 2 * stretch * excess + stretch**2 * excess_square
+        return square / (body + stretch * excess) ** 2
+
+    error = np.log(unevenness(1) / months.unevenness)[:, : weights.shape[1]]
+    wanted = months.unevenness * np.exp((weights * error).sum())
+    wanted = wanted.clip(unevenness(1 / _WIDEST_STRETCH), unevenness(_WIDEST_STRETCH))
+    # The larger root of a s² - 2 b s + c, at which the unevenness is the one wanted.
+    a, b = excess_square - wanted * excess**2, excess * (wanted * body - 1)
+    stretch = (b + np.sqrt((b**2 - a * (body_square - wanted * body**2)).clip(0))) / a.clip(1e-12)
+    stretch = stretch.clip(1 / _WIDEST_STRETCH, _WIDEST_STRETCH)
+    return curves, months.amount / (body + stretch * excess), power, stretch

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from analogue_precip.fitting.margins.bootstrap import WetReadings
 from analogue_precip.fitting.margins.curve import POWERS, fit_curves
-from analogue_precip.models.margins import ANCHOR, SCORES
+from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES
 from analogue_precip.models.network import Network
 
 SITE_TERMS = ("scale", "tilt")  # a fit's names for a site's scale and power
@@ -111,6 +111,11 @@ def term_of(margins: xr.Dataset, term: str, sample: int) -> dict[str, np.ndarray
     }
 
 
+def every_month(curve: np.ndarray, scale: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The tables of `Margins`."""
+    return tuple(np.tile(x, (MONTHS, 1)) for x in (curve, scale, power, np.ones_like(scale)))
+
+
 def estimate(margins: xr.Dataset) -> tuple[np.ndarray, ...]:
-    """The curve, and the gauges' scales and powers."""
-    return margins.curve.data[0], *(at_gauges(term_of(margins, name, 0)) for name in SITE_TERMS)
+    terms = (at_gauges(term_of(margins, name, 0)) for name in SITE_TERMS)
+    return every_month(margins.curve.data[0], *terms)
