@@ -58,6 +58,7 @@ OutFolder = Annotated[Path, _flag("-o", "--output", metavar="DIR", help="Folder 
 Sites = Annotated[Path | None, _flag(metavar="CSV", help="Draw at these points (id, lon, lat).")]
 GridKm = Annotated[float | None, _flag(metavar="KM", help="Draw on a grid of this spacing.")]
 Draws = Annotated[int, Option(metavar="N", min=1, help="Series to draw.")]
+StudyFit = Annotated[Path, _flag("--fit", metavar="FILE", help="A file written by `fit`.")]
 StudyDraws = Annotated[int | None, Option(metavar="N", min=1, help="Series to draw.")]
 Quick = Annotated[bool, Option("--quick", help="Make an approximate fit, to explore with.")]
 Scheduler = Annotated[
@@ -262,7 +263,7 @@ def evaluate(
 @app.command()
 def project(
     study: StudyFile,
-    fit: Annotated[Path, _flag(metavar="FILE", help="A file written by `fit`.")],
+    fit: StudyFit,
     output: OutFolder,
     draws: StudyDraws = None,
     scheduler: Scheduler = None,
@@ -287,7 +288,7 @@ def project(
 @app.command()
 def flow(
     study: StudyFile,
-    fit: Annotated[Path, _flag(metavar="FILE", help="A file written by `fit`.")],
+    fit: StudyFit,
     output: OutFolder,
     draws: StudyDraws = None,
     scheduler: Scheduler = None,

@@ -120,11 +120,16 @@ def conditional_design():
     import numpy as np
 
     from analogue_precip.models.autoregressive.family import Autoregressive
-    from analogue_precip.models.autoregressive.lags import Lags, Nearby, Past, shares_around
+    from analogue_precip.models.autoregressive.lags import Lags, Past, shares_around
+    from analogue_precip.models.covariates import Calendar
     from analogue_precip.models.design import Priors
+    from analogue_precip.models.nearby import Nearby
 
     def make(days, gauges, wet=None, present=True, classes=1):
         rng, follows = np.random.default_rng(0), np.arange(days) % 7 > 0
+        late, angle = np.linspace(-0.6, 0.6, gauges), np.arange(days) / 5
+        by_day = rng.uniform(0.2, 0.6, (days, gauges)), np.c_[np.cos(angle), np.sin(angle)]
+        calendar = Calendar(*(np.float32(x) for x in (*by_day, np.tile(late, (days, 1)))))
 
         def family(network):
             nearby, rain = Nearby.of(network.neighbourhood(network.xy)), [None, None]
@@ -132,11 +137,13 @@ def conditional_design():
                 rain = wet, shares_around(wet.mean(1), follows)
             reporting = np.broadcast_to(present, (days, gauges))
             lags = Lags(nearby, np.float32(0.4), Past.unknown(gauges), follows, reporting, *rain)
-            return Autoregressive(0.3 * rng.normal(size=(days, 8)), lags)
+            return Autoregressive(
+                0.3 * rng.normal(size=(days, 8)), lags._replace(calendar=calendar)
+            )
 
         priors = Priors(None, None, (4.0, 0.25), None, (2.0, 4.0), 0.5, 1.0, range_is_bounded=False)
         return _synthetic_design(
-            rng, days, gauges, family, dense=False, classes=classes, priors=priors
+            rng, days, gauges, family, dense=False, classes=classes, priors=priors, lateness=late
         )
 
     return make

@@ -50,6 +50,7 @@ def cross_validated(
                 sampler=fit.sampler,
                 progress=progress,
                 indices=fit.training.indices,
+                climatology=fit.training.climatology,
                 occurrence=fit.functions[0],
                 intensity=fit.functions[1],
             )

@@ -28,7 +28,7 @@ from analogue_precip.fitting.convergence import (
 )
 from analogue_precip.fitting.formats import FORMAT_VERSION, UNRELEASED_FORMAT, with_classes
 from analogue_precip.fitting.margins.left_out import left_out
-from analogue_precip.fitting.posterior import MOST_SITE_EFFECTS
+from analogue_precip.fitting.posterior import likelihood_draws
 from analogue_precip.fitting.training import Training
 from analogue_precip.inference import compiling
 from analogue_precip.models.design import Design, Readings
@@ -184,10 +184,7 @@ class Fit:
             return self.posterior.sel(draw=effects.draw).merge(effects), False
         if self.model.lasting_mean:
             return self.states, True
-        every = -(
-            -self.posterior.sizes["chain"] * self.posterior.sizes["draw"] // MOST_SITE_EFFECTS
-        )
-        return self.posterior.isel(draw=slice(None, None, every)), False
+        return self.posterior.isel(draw=likelihood_draws(self.posterior)), False
 
     @single_threaded()
     @compiling.cached()

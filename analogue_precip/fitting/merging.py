@@ -9,9 +9,9 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.fitting.calibration import LEARNED
-from analogue_precip.fitting.convergence import BOOTSTRAP
 from analogue_precip.fitting.fitted import Fit, load_fit
 from analogue_precip.fitting.formats import FORMAT_VERSION, upgraded_margins, with_classes
+from analogue_precip.fitting.posterior import evenly, with_tail_shapes
 from analogue_precip.inference.relabel import relabel
 
 _SAME = {
@@ -47,9 +47,7 @@ def _check(fits: list[Fit]) -> None:
 def _chains(groups: list[xr.Dataset], most: float = np.inf) -> xr.Dataset:
     """All the chains, each thinned evenly to the shortest's length."""
     count = int(min(most, *(group.sizes["draw"] for group in groups)))
-    thinned = [
-        x.isel(draw=np.linspace(0, x.sizes["draw"] - 1, count).round().astype(int)) for x in groups
-    ]
+    thinned = [x.isel(draw=evenly(x.sizes["draw"], count)) for x in groups]
     names = [name for name in groups[0] if all(name in group for group in groups)]
     joined = xr.concat(
         [x[names].drop_vars(["chain", "draw"]) for x in thinned], "chain", data_vars="all"
@@ -94,21 +92,16 @@ def merge_fits(fits: Iterable[Fit | str | Path]) -> Fit:
     groups["/sample_stats"] = _chains([fit.tree["sample_stats"].to_dataset() for fit in given])
     effects = [fit.tree["site_effects"].to_dataset() for fit in given if "site_effects" in fit.tree]
     groups.pop("/site_effects", None)
+    lengths = {fit.posterior.sizes["draw"] for fit in given}
     # They belong to numbered draws, which thinning would change.
-    if (
-        len(effects) == len(given)
-        and len(
-            {(x.posterior.sizes["draw"], *y.draw.data) for x, y in zip(given, effects, strict=True)}
-        )
-        == 1
-    ):
+    numbered_alike = len(lengths) == len({tuple(x.draw.data) for x in effects}) == 1
+    if len(effects) == len(given) and numbered_alike:
         groups["/site_effects"] = _chains(effects).assign_coords(draw=effects[0].draw)
     if (margins := first.training.margins) is not None:
         each = [upgraded_margins(fit.tree["margins"].to_dataset()) for fit in given]
         means = {x: np.average([own[x] for own in each], 0, chains) for x in LEARNED}
         groups["/margins"] = margins.assign({x: margins[x].copy(data=means[x]) for x in LEARNED})
-        shape = np.random.default_rng(0).choice(margins.tail_shape[1:], posterior[BOOTSTRAP].shape)
-        posterior[BOOTSTRAP].data = shape
+        groups["/posterior"] = with_tail_shapes(posterior, margins)
     sampler = first.sampler.model_copy(update={"chains": sum(chains)})
     groups["/"] = groups["/"].assign_attrs(
         first.origin._replace(sampler=sampler).as_text(),

@@ -19,7 +19,7 @@ from analogue_precip.inference.sampling import Arrays, Part, Trace
 from analogue_precip.inference.target import Run
 from analogue_precip.models.design import INDEX, Names
 
-_FIELD_STEP, _PAIRS, MOST_SITE_EFFECTS = 1 / 64, 16, 400
+_FIELD_STEP, _PAIRS, _MOST_SITE_EFFECTS = 1 / 64, 16, 400
 
 _DIMS = {
     **dict.fromkeys(("day_offset", "offset_residual", "label", "day_variance"), ("time",)),
@@ -41,10 +41,23 @@ def _dims(part: str, name: str, count: int) -> tuple[str, ...]:
     return _DIMS.get(name) or tuple(f"{part}_{name}_dim_{axis}" for axis in range(count))
 
 
-def _spread(arrays: Arrays, length: int, count: int) -> Arrays:
+def evenly(length: int, count: int) -> np.ndarray:
     """`count` evenly spaced draws of the first `length`."""
-    chosen = np.linspace(0, length - 1, count).round().astype(int)
-    return {name: values[:, chosen] for name, values in arrays.items()}
+    return np.linspace(0, length - 1, count).round().astype(int)
+
+
+def _spread(arrays: Arrays, length: int, count: int) -> Arrays:
+    return {name: values[:, evenly(length, count)] for name, values in arrays.items()}
+
+
+def likelihood_draws(draws: xr.Dataset) -> slice:
+    return slice(None, None, -(-draws.sizes["chain"] * draws.sizes["draw"] // _MOST_SITE_EFFECTS))
+
+
+def with_tail_shapes(draws: xr.Dataset, margins: xr.Dataset) -> xr.Dataset:
+    shape = draws.sizes["chain"], draws.sizes["draw"]
+    shapes = np.random.default_rng(0).choice(margins.tail_shape[1:], shape)
+    return draws.assign({BOOTSTRAP: (("chain", "draw"), shapes, {"source": "bootstrap, not MCMC"})})
 
 
 def _names(part: Part) -> Names:
@@ -112,11 +125,8 @@ class Labeller:
                 effects = draws[f"{part}_day_coefficients"].sel({dim: names}).rename({dim: "index"})
                 labels = [name.removeprefix(INDEX) for name in names]
                 draws[f"{part}_index_effect"] = effects.assign_coords(index=labels)
-        if (margins := self.training.margins) is not None:
-            shape = draws.sizes["chain"], draws.sizes["draw"]
-            independent = np.random.default_rng(0).choice(margins.tail_shape[1:], shape)
-            draws[BOOTSTRAP] = ("chain", "draw"), independent, {"source": "bootstrap, not MCMC"}
-        return draws
+        margins = self.training.margins
+        return draws if margins is None else with_tail_shapes(draws, margins)
 
     def draws(
         self, traces: dict[str, Trace], lengths: dict[str, int]
@@ -125,8 +135,7 @@ class Labeller:
         draws = {x: _spread(traces[x].draws, lengths[x], min(lengths.values())) for x in PARTS}
         whole = self._whole({part: relabel(own, own) for part, own in draws.items()})
         means = [name for name in whole if str(name).endswith("lasting_mean")]
-        every = -(-whole.sizes["chain"] * whole.sizes["draw"] // MOST_SITE_EFFECTS)
-        effects = whole[means].isel(draw=slice(None, None, every), missing_dims="ignore")
+        effects = whole[means].isel(draw=likelihood_draws(whole), missing_dims="ignore")
         return whole.drop_dims(["mode", "station"], errors="ignore"), effects.astype(np.float32)
 
     def sample_stats(self, traces: dict[str, Trace], lengths: dict[str, int]) -> xr.Dataset:

@@ -12,6 +12,7 @@ from analogue_precip.reporting.blocks import Cell, Table
 from analogue_precip.reporting.sources import warming_levels
 from analogue_precip.reporting.wording import (
     ABSENT,
+    Say,
     counted,
     limits,
     listed,
@@ -19,8 +20,6 @@ from analogue_precip.reporting.wording import (
     signed_percent,
     years,
 )
-
-Say = Callable[[float], str]
 
 TREATMENTS = {
     "circulation": "Circulation alone",

@@ -1,6 +1,6 @@
 """The floods to design for, how they change, and how well the chain matches its rivers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,7 @@ from analogue_precip.reporting.blocks import Answer, Cell, Table, Tone
 from analogue_precip.reporting.marking import marked
 from analogue_precip.reporting.wording import (
     ABSENT,
+    Say,
     counted,
     limits,
     listed,
@@ -18,8 +19,6 @@ from analogue_precip.reporting.wording import (
     years,
 )
 from analogue_precip.rivers.checks import SHORT_PERIOD, SHORT_YEARS
-
-Say = Callable[[float], str]
 
 DESIGN_YEARS = 100
 

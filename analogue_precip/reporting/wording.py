@@ -2,12 +2,14 @@
 
 import calendar
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from analogue_precip.coordinates.calendars import first_month
+
+Say = Callable[[float], str]
 
 ABSENT = "–"
 

@@ -198,7 +198,9 @@ class _Sums(NamedTuple):
         amount, square = ((x.sum(2) + 1) / (wet + 1) for x in self._relative())
         share, gauges = wet_share(wet, days), self.days.shape[2]
         estimates = ndtri(share), np.log(amount), np.log(square / amount**2)
-        information = days[0] * probit_information(share[0]), wet[0], wet[0]
+        # A rainless month says little of its probit, but much against the year's.
+        between = ndtr((estimates[0][0] + ndtri(wet_share(wet[0].sum(), days[0].sum()))) / 2)
+        information = days[0] * probit_information(between), wet[0], wet[0]
         # A bootstrap of few storms cannot show how little they say.
         noises = (noise_of(*x, 0.3 * gauges**0.5) for x in zip(estimates, information, strict=True))
         return np.stack(

@@ -1,57 +1,121 @@
-"""The amounts' margins, on synthetic readings whose law is known."""
+"""The margins, on synthetic readings whose law is known."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
-from analogue_precip.fitting.margins import SITE_TERMS, at_gauges, find_step, fit_margins, term_of
-from analogue_precip.models.amounts import Rounding
-from analogue_precip.models.margins import Margins
-from analogue_precip.models.network import Network
+import analogue_precip as ap
+from analogue_precip.fitting.margins.left_out import left_out
+from analogue_precip.fitting.margins.step import find_step
+from analogue_precip.fitting.training import Training, usable_gauges
 
-DAYS, GAUGES = 4000, 12
-
-
-def fitted(law, seed=0, shared=0.0):
-    rng = np.random.default_rng(seed)
-    network = Network(rng.uniform(0, 100, (GAUGES, 2)), np.linspace(0, 1500, GAUGES))
-    scale = np.exp(network.elevation / 2500)
-    scores = np.sqrt(1 - shared) * rng.normal(size=(DAYS, GAUGES))
-    scores += np.sqrt(shared) * rng.normal(size=(DAYS, 1))
-    mm = (scale * law.ppf(stats.norm.cdf(scores))).round(1).clip(0.1)
-    wet = np.broadcast_to(rng.random((DAYS, 1)) < 0.5, mm.shape)
-    return fit_margins(mm, wet, np.arange(DAYS), network, 0.1), scale, mm, wet
+DAYS, GAUGES = pd.date_range("2001-01-01", "2020-12-31"), 12
+MONTH = DAYS.month.to_numpy() - 1
+HEIGHT = np.linspace(0, 1500, GAUGES)
+SCALE = np.exp(HEIGHT / 2500)
+EVEN_SCORES = stats.norm.ppf((np.arange(9999)[:, None] + 0.5) / 9999)
 
 
-def margins_of(found, sample=0):
-    terms = (at_gauges(term_of(found, term, sample)) for term in SITE_TERMS)
-    return Margins(found.curve.data[sample], *terms, Rounding(0.1, 0.1))
+def readings(law, shared=0.0, wet=0.5, factor=SCALE, days=DAYS, seed=0):
+    rng, count = np.random.default_rng(seed), len(factor.T)
+    scores = np.sqrt(1 - shared) * rng.normal(size=(len(days), count))
+    scores += np.sqrt(shared) * rng.normal(size=(len(days), 1))
+    mm = (factor * law.ppf(stats.norm.cdf(scores))).round(1).clip(0.1)
+    lon, lat = np.random.default_rng(1).random((2, count))
+    places = {"lon": lon, "lat": 45 + lat, "elevation": np.linspace(0, 1500, count)}
+    coords = {name: ("station", x) for name, x in places.items()}
+    coords |= {"time": days, "station": [f"S{x}" for x in range(count)]}
+    return xr.DataArray(mm * (rng.random((len(days), 1)) < wet), coords, ("time", "station"))
+
+
+def prepared(gauges, season=False):
+    return Training.prepare(ap.ModelSettings(season=season), *usable_gauges(gauges, None, (), 0.05), None)
+
+
+def at_scores(training, scores, month=0):
+    field = scores * np.ones(training.gauges.sizes["station"])
+    return np.asarray(training.scale.inverse(field, np.full(len(field), month)))
 
 
 @pytest.mark.parametrize("shape", [-0.05, 0.2])
 def test_the_data_choose_the_tail_and_each_gauge_its_scale(shape):
     law = stats.genpareto(shape, scale=6)
-    found, scale, *_ = fitted(law)
-    assert float(found.tail_shape[0]) == pytest.approx(shape, abs=0.06)
+    training = prepared(readings(law))
+    assert float(training.margins.tail_shape[0]) == pytest.approx(shape, abs=0.06)
     chances = np.array([0.3, 0.7, 0.95, 0.999])[:, None]
-    drawn = margins_of(found).inverse(stats.norm.ppf(chances) * np.ones(GAUGES))
-    np.testing.assert_allclose(drawn, scale * law.ppf(chances), rtol=0.12)
-    assert found.scale_elevation_effect.quantile(0.05) > 0
+    drawn = at_scores(training, stats.norm.ppf(chances))
+    ratios = drawn / (SCALE * law.ppf(chances))
+    np.testing.assert_allclose(ratios[:3], 1, rtol=0.12)
+    np.testing.assert_allclose(ratios.mean(1), 1, rtol=0.07)
+    assert training.normals.stored.slopes.sel(term="mean", covariate="elevation").min() > 0
 
 
 def test_the_mean_is_kept_and_the_readings_become_normal_scores():
-    found, _, mm, wet = fitted(stats.gamma(0.6, scale=10))
-    margins, scores = margins_of(found), stats.norm.ppf((np.arange(9999)[:, None] + 0.5) / 9999)
-    means = margins.inverse(scores * np.ones(GAUGES)).mean(0)
-    np.testing.assert_allclose(means, mm.mean(0, where=wet), rtol=0.05)
-    upper = np.asarray(margins.rounding.readings(margins.forward, mm, wet).upper)[wet]
+    training = prepared(readings(stats.gamma(0.6, scale=10)))
+    np.testing.assert_allclose(at_scores(training, EVEN_SCORES).mean(0), 6 * SCALE, rtol=0.05)
+    upper = np.asarray(training.observations.amounts.upper)[training.observations.wet]
     np.testing.assert_allclose(np.quantile(upper, [0.5, 0.975]), [0, 1.96], atol=0.05)
+
+
+def test_each_gauge_keeps_both_its_drizzle_and_its_heavy_rain():
+    laws = stats.weibull_min(np.linspace(0.65, 0.95, GAUGES), scale=6)
+    drawn = at_scores(prepared(readings(laws)), EVEN_SCORES)
+    np.testing.assert_allclose((drawn < 1).mean(0), laws.cdf(1 / SCALE), atol=0.03)
+    np.testing.assert_allclose(np.quantile(drawn, 0.99, 0), SCALE * laws.ppf(0.99), rtol=0.12)
+
+
+def test_a_long_record_shows_two_wet_seasons_and_a_rainless_month():
+    twice = np.exp(0.4 * np.cos(4 * np.pi * np.arange(12) / 12))
+    wet = np.where(np.arange(12) == 7, 0, 0.3 * twice)
+    law, factor = stats.gamma(0.8, scale=8), twice[MONTH, None] * SCALE
+    normals = prepared(readings(law, wet=wet[MONTH, None], factor=factor), season=True).normals
+    months = normals.by_month(normals.at_gauges())
+    np.testing.assert_allclose(months.wet.mean(1), wet, atol=0.05)
+    amounts = (months.amount / SCALE).mean(1)
+    np.testing.assert_allclose(amounts[wet > 0], law.mean() * twice[wet > 0], rtol=0.1)
+
+
+def test_a_short_record_falls_back_to_a_smooth_cycle():
+    gauges = readings(stats.gamma(0.6, scale=10), shared=0.9, days=DAYS[:730])
+    normals = prepared(gauges, season=True).normals
+    own = gauges.where(gauges > 0).groupby("time.month").mean(...)
+    fitted = normals.by_month(normals.at_gauges()).amount.mean(1)
+    assert np.diff(fitted, 2).std() < np.diff(own, 2).std() / 5
 
 
 def test_gauges_that_share_their_storms_say_less_of_a_rare_amount():
     law, rare = stats.genpareto(0.1, scale=6), {"score": 3.0, "method": "nearest"}
-    apart, together = (fitted(law, shared=x)[0].curve.sel(**rare)[1:].std() for x in (0.0, 0.95))
+    curves = (prepared(readings(law, x)).margins.curve for x in (0.0, 0.95))
+    apart, together = (x.sel(**rare)[1:].std() for x in curves)
     assert together > 1.5 * apart
+
+
+def test_one_wild_reading_sets_no_tail_but_a_storm_that_many_saw_does():
+    def century(gauges):
+        training = prepared(gauges)
+        return left_out(training.normals, training.margins).own.sel(statistic="depth_100")
+
+    gauges = readings(stats.gamma(0.6, scale=10), 0.7, factor=SCALE[:5], days=DAYS[:3000])
+    wild, storm, usual = gauges.copy(), gauges.copy(), century(gauges)
+    wild[100, 2], storm[100] = 900, 300
+    np.testing.assert_allclose(np.delete(century(wild) / usual, 2), 1, atol=0.03)
+    assert (century(storm) / usual > 1.1).all()
+
+
+def test_a_gauge_left_out_is_predicted_within_its_interval_and_not_from_itself():
+    lon = np.random.default_rng(1).random((2, 60))[0]
+    factor = np.exp(0.3 * np.sin(4 * lon) + np.random.default_rng(2).normal(0, 0.05, 60))
+    gauges, found = readings(stats.gamma(0.6, scale=10), factor=factor, days=DAYS[:3000]), []
+    for change in (1, 1.2):
+        training = prepared(gauges * np.r_[change, np.ones(59)])
+        found.append(left_out(training.normals, training.margins).sel(statistic="mean"))
+    low, estimate, high = found[0].predicted.T
+    assert 0.8 <= ((low < found[0].own) & (found[0].own < high)).mean() < 1
+    assert np.log(estimate / found[0].own).std() < np.log(found[0].own).std() / 2
+    assert found[1].own[0] / found[0].own[0] == pytest.approx(1.2, abs=0.01)
+    assert found[1].predicted[0, 1] / estimate[0] == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("wet_mm", [0.05, 1.0])
