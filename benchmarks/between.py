@@ -20,7 +20,7 @@ from analogue_precip.projection.medians import ScaledDraws
 from analogue_precip.projection.run import study_grid
 from analogue_precip.readers.fields.climatology import read_climatology
 
-KM_A_DEGREE = 111.2
+KM_A_DEGREE, MAP_KM = 111.2, 30
 ANY_HOUR = 0.13  # of a day's depth, which a span gains if it may start at any hour
 
 
@@ -36,6 +36,10 @@ def over_basins(fit: ap.Fit, grid: BasinGrid, draws: int) -> Iterator[pd.DataFra
     for rain in each_draw(fit, draws, grid.sites):
         means = (grid.overlap @ rain.to_numpy()[:, inside].T).T / grid.area.to_numpy()
         yield pd.DataFrame(means, fit.training.days, list(grid.outlines))
+
+
+def spread(by_draw: pd.DataFrame) -> pd.DataFrame:
+    return by_draw.quantile([0.025, 0.5, 0.975]).T.assign(mean=by_draw.mean())
 
 
 def yearly_maxima(rain: pd.DataFrame, days: int) -> pd.DataFrame:
@@ -65,7 +69,7 @@ def few(options: argparse.Namespace) -> pd.DataFrame:
         grid = grid_basins({"basin": hull.buffer(15 / KM_A_DEGREE)}, fit.plane, 10)
         means = [x.basin.mean() for x in over_basins(fit, grid, options.draws)]
         rows[count] = pd.Series(means) / float(gauges.mean("time").mean())
-    return pd.DataFrame(rows).describe([0.025, 0.975]).T[["mean", "2.5%", "50%", "97.5%"]]
+    return spread(pd.DataFrame(rows))
 
 
 def kriged_from_others(values: np.ndarray, distance: np.ndarray, height: np.ndarray) -> np.ndarray:
@@ -99,7 +103,8 @@ def others(options: argparse.Namespace) -> pd.DataFrame:
 
 def against_map(options: argparse.Namespace) -> pd.DataFrame:
     """Each basin's mean over that of a map, which is first scaled to the gauges."""
-    fit, grid = options.fit, study_grid(options.study, options.fit.gauges, options.fit.plane)
+    fit, study = options.fit, options.study.overridden(projection={"grid_km": MAP_KM})
+    grid = study_grid(study, fit.gauges, fit.plane)
     means = read_climatology(options.map, fit.gauges).stack(cell=["lat", "lon"]).dropna("cell")
 
     def nearest(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -110,7 +115,7 @@ def against_map(options: argparse.Namespace) -> pd.DataFrame:
     cells = nearest(*(grid.sites[x].data[grid.sites.inside.data] for x in ("lon", "lat")))
     mapped = float(scale) * grid.overlap @ cells / grid.area.to_numpy()
     ratios = pd.DataFrame([x.mean() / mapped for x in over_basins(fit, grid, options.draws)])
-    return ratios.describe([0.025, 0.975]).T[["mean", "2.5%", "50%", "97.5%"]].assign(mm=mapped)
+    return spread(ratios).assign(mm=mapped)
 
 
 def against_series(options: argparse.Namespace) -> pd.DataFrame:

@@ -34,9 +34,10 @@ _OF_MONTHS = ("wet", "amount", "unevenness")
 
 # Prior scales of the sds on the long range, on the short one, and of a gauge's own exposure.
 _VARIOGRAMS = (0.25, 0.12, 0.03), (0.15, 0.08, 0.03), (0.12, 0.06, 0.05)
+_FIXED = 1e-4  # the prior sd of a slope that is not to be learned
 # The slope in the log map, and the others' in the log mean: where it rains more, it is both
 # harder and more often.
-_SLOPES = (1.0, 1e-4), (0.5, 0.25), (0.35, 0.2)
+_SLOPES = (1.0, _FIXED), (0.5, 0.25), (0.35, 0.2)
 _SD_PER_KM = 0.5  # of each slope in elevation
 _SEASONS = (0.5, 0.15), (0.3, 0.1), (0.15, 0.05)  # of the harmonic, and of the finer detail
 _OWN_SEASONS = 0.15, 0.04
@@ -93,6 +94,8 @@ class Normals:
         for number, (own, scales) in enumerate(zip(estimates, _VARIOGRAMS, strict=True)):
             covariate = surfaces[0].values[0] if surfaces else guide
             trend = _trend(network, covariate, own[0], noise[number], _SLOPES[number])
+            if not surfaces and guide.any():  # a map holds the relief already
+                trend.sd[1] = _FIXED
             surfaces.append(over_places(rng, network, own, noise[number], trend, scales))
         seasons, own_season = sums.seasons(rng), sums.own_seasons()
         values, slopes, variograms, left_out = map(np.array, zip(*surfaces, strict=True))
@@ -148,7 +151,7 @@ def _trend(
     network: Network, covariate: np.ndarray, own: np.ndarray, noise: np.ndarray, slope: tuple
 ) -> Trend:
     heights = network.heights(network.xy, network.elevation)
-    per_sd = 1e-4 if heights is None else _SD_PER_KM * np.nanstd(network.elevation) / 1000
+    per_sd = _FIXED if heights is None else _SD_PER_KM * np.nanstd(network.elevation) / 1000
     columns = np.ones(len(own)), 0 * own if heights is None else heights, covariate
     level = np.average(own - slope[0] * covariate, weights=1 / (noise + 0.01))
     return Trend(

@@ -16,7 +16,7 @@ from analogue_precip.models.normals import Variogram
 
 _ANGLES = 2 * np.pi / MONTHS * np.subtract.outer(*2 * [np.arange(MONTHS)])
 _HARMONIC, _WIGGLES = np.cos(_ANGLES), np.exp(-2 * np.sin(_ANGLES / 2) ** 2 / 0.55**2)
-_SHORT_KM, _SHORT_LOG_SD, _LEAST_LONG_KM = 20.0, 0.7, 150.0
+_RANGES_KM, _RANGE_LOG_SD = (20.0, 150.0), 0.7
 _MOST_GAUGES = 400  # from which to learn a variogram
 
 
@@ -39,7 +39,7 @@ def _most_likely(
         root = np.linalg.cholesky(covariance(scales * np.exp(logs)))
         misfit = (np.linalg.solve(root, estimates[..., None]) ** 2).sum() / 2
         prior = (np.exp(2 * logs[:sds]) / 2 - logs[:sds]).sum()
-        prior += (logs[sds:] ** 2).sum() / (2 * _SHORT_LOG_SD**2)
+        prior += (logs[sds:] ** 2).sum() / (2 * _RANGE_LOG_SD**2)
         return misfit + np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum() + prior
 
     simplex = np.vstack([np.zeros(len(scales)), -np.eye(len(scales))])
@@ -103,19 +103,16 @@ def over_places(
     scales: Sequence[float],
 ) -> Surface:
     """`scales` are those of the variogram's three sds."""
-    long_km, expected = (
-        max(network.range_bounds[1] / 2, _LEAST_LONG_KM),
-        trend.covariates @ trend.mean,
-    )
+    expected = trend.covariates @ trend.mean
     rest = (trend.covariates * trend.sd**2) @ trend.covariates.T + np.diag(noise)
     some = rng.permutation(len(noise))[:_MOST_GAUGES]
     distance, others = network.distance[np.ix_(some, some)], rest[np.ix_(some, some)]
 
     def covariance(parameters: np.ndarray) -> np.ndarray:
-        return Variogram._make((*parameters, long_km)).among(distance) + others
+        return Variogram._make(parameters).among(distance) + others
 
-    found = _most_likely(covariance, (estimates[0] - expected)[some], (*scales, _SHORT_KM), 1)
-    variogram = Variogram._make((*found, long_km))
+    found = _most_likely(covariance, (estimates[0] - expected)[some], (*scales, *_RANGES_KM), 2)
+    variogram = Variogram._make(found)
     prior = variogram.among(network.distance)
     inverse = cho_solve(cho_factor(prior + rest), np.eye(len(noise)))
     # Conditioning by kriging: a draw of the prior, moved by what the noisy estimates add to it.
