@@ -19,7 +19,8 @@ from analogue_precip.inference.paper.basis import BasisRegression
 from analogue_precip.inference.target import DAILY, Run, without
 from analogue_precip.models import full_precision, site_effect
 from analogue_precip.models.analogues import Links
-from analogue_precip.models.autoregressive.lags import Past, shares_around
+from analogue_precip.models.autoregressive.lags import Past
+from analogue_precip.models.autoregressive.shares import SHARES, shares_around
 from analogue_precip.models.covariates import Layout, Predictors
 from analogue_precip.models.design import Values
 from analogue_precip.models.field import ByDay
@@ -134,7 +135,7 @@ class Sample:
         self.layout, self.states, self.place, self.processes = layout, states, place, []
         self.sites, self.gauges = layout.smoother.shape
         everywhere = np.ones((2, self.sites), bool)
-        days = _rows(like, np.zeros(2, int)), everywhere, everywhere, np.zeros((2, 3))
+        days = _rows(like, np.zeros(2, int)), everywhere, everywhere, np.zeros((2, len(SHARES)))
         for part, (function, state) in enumerate(zip(functions, states, strict=True)):
             values = without(state, *DAILY, "offset_residual", "class", "class_probability")
             bare = Process(function, values, layout.heights)
@@ -194,9 +195,11 @@ class Sample:
         before = unknown = np.ones((len(blocks[0][1]), self.sites), bool)
         wets = chain((np.asarray(occurrence(rows)) > 0 for _, rows in blocks), [unknown])
         follows = np.pad(days.follows, (1, len(unknown)))
+        late = days.calendar and days.calendar.lateness
         for (block, rows), (wet, ahead) in zip(blocks, pairwise(wets), strict=True):
-            share = np.vstack([x[:, : self.gauges] for x in (before[-1:], wet, ahead[:1])]).mean(1)
-            shares, before = shares_around(share, follows[block.start :][: len(share)])[1:-1], wet
+            seen = np.vstack([x[:, : self.gauges] for x in (before[-1:], wet, ahead[:1])])
+            own = follows[block.start :][: len(seen)], _rows(late, np.pad(rows, 1, "edge"))
+            shares, before = shares_around(seen, np.ones_like(seen), *own)[1:-1], wet
             mm = _millimetres(scale, intensity(rows, wet, shares), wet, days.month[rows])
             yield block, np.asarray(mm)[: block.stop - block.start]
 

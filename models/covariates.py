@@ -87,7 +87,7 @@ class Layout(NamedTuple):
         predictors: Predictors,
         present: Bool[Array, "day site"],
         wet: Bool[Array, "day site"] | None = None,
-        shares: Float[Array, "day 3"] | None = None,
+        shares: Float[Array, "day share"] | None = None,
         past: Any = None,
     ) -> Design:
         """Occurrence's design, or intensity's given where it is `wet`."""

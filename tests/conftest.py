@@ -120,7 +120,8 @@ def conditional_design():
     import numpy as np
 
     from analogue_precip.models.autoregressive.family import Autoregressive
-    from analogue_precip.models.autoregressive.lags import Lags, Past, shares_around
+    from analogue_precip.models.autoregressive.lags import Lags, Past
+    from analogue_precip.models.autoregressive.shares import shares_around
     from analogue_precip.models.covariates import Calendar
     from analogue_precip.models.design import Priors
     from analogue_precip.models.nearby import Nearby
@@ -134,7 +135,7 @@ def conditional_design():
         def family(network):
             nearby, rain = Nearby.of(network.neighbourhood(network.xy)), [None, None]
             if wet is not None:
-                rain = wet, shares_around(wet.mean(1), follows)
+                rain = wet, shares_around(wet, np.ones_like(wet), follows, calendar.lateness)
             reporting = np.broadcast_to(present, (days, gauges))
             lags = Lags(nearby, np.float32(0.4), Past.unknown(gauges), follows, reporting, *rain)
             return Autoregressive(

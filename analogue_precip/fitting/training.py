@@ -40,7 +40,7 @@ from analogue_precip.inference import compiling
 from analogue_precip.inference.sampling import Part
 from analogue_precip.models.amounts import AmountScale, Rounding
 from analogue_precip.models.analogues import Links
-from analogue_precip.models.autoregressive.lags import shares_around
+from analogue_precip.models.autoregressive.shares import shares_around
 from analogue_precip.models.covariates import Layout, Predictors
 from analogue_precip.models.design import Readings
 from analogue_precip.models.margins import Margins
@@ -371,9 +371,9 @@ class Training:
 
     @cached_property
     def shares(self) -> np.ndarray:
-        wet, present, *_ = self.observations
-        share = wet.sum(1) / np.where(present.any(1), present.sum(1), np.nan)
-        return shares_around(share, calendars.follows(self.days))
+        days = self.predictors
+        late = days.calendar and days.calendar.lateness
+        return shares_around(*self.observations[:2], days.follows, late)
 
     @cached_property
     def designs(self) -> Designs:

@@ -46,7 +46,14 @@ _OF_SPELLS = (
     "wet_share_around_by_today",
     "yesterday_amount_by_yesterday",
 )
-_BY_LATENESS = ("yesterday", "yesterday_late", "wet_share_change", "today_late")
+_BY_LATENESS = (
+    "yesterday",
+    "yesterday_late",
+    "early_storm",
+    "wet_share_change",
+    "today_late",
+    "storm_share",
+)
 
 
 class Past(NamedTuple):
@@ -70,16 +77,6 @@ class Lagged(NamedTuple):
     spread: Float[Array, "*day name"]
 
 
-def shares_around(share: Float[np.ndarray, "day"], follows: np.ndarray) -> np.ndarray:
-    """Yesterday's, tomorrow's and today's share of wet gauges, from -1 to 1, as three columns.
-
-    Today's stands in for one that is not known.
-    """
-    around = np.stack([np.roll(share, 1), np.roll(share, -1)])
-    known = np.stack([follows, np.append(follows[1:], False)]) & ~np.isnan(around)
-    return 2 * np.nan_to_num(np.vstack([np.where(known, around, share), share]), nan=0.5).T - 1
-
-
 def _mean_over(values: Array, counted: Array) -> Array:
     return (counted * values).sum() / jnp.maximum(counted.sum(), 1).astype(values.dtype)
 
@@ -101,7 +98,7 @@ class Lags(NamedTuple):
     follows: Bool[Array, "day"]
     present: Bool[Array, "day site"]
     wet: Bool[Array, "day site"] | None = None
-    shares: Float[Array, "day 3"] | None = None  # from `shares_around`
+    shares: Float[Array, "day share"] | None = None  # from `shares_around`
     calendar: Calendar | None = None
     carry: Nearby | None = None
 
@@ -117,8 +114,8 @@ class Lags(NamedTuple):
             day += ("yesterday_amount_squared" if amounts else "yesterday_wet_share_squared",)
             spread += ("wet_share_around",) * amounts
             if calendar.lateness is not None:
-                day += ("yesterday_late",)
-                site += tuple(f"lateness_by_{x}" for x in _BY_LATENESS[: 2 + 2 * amounts])
+                day += ("yesterday_late", "yesterday_early_storm") + ("storm_share",) * amounts
+                site += tuple(f"lateness_by_{x}" for x in _BY_LATENESS[: 3 + 3 * amounts])
         return Names(day, site, spread=spread)
 
     def _lagged(self, past: Past, gauged: Array) -> tuple[Lagged, Array]:
@@ -139,14 +136,17 @@ class Lags(NamedTuple):
         of_part = self._of_occurrence if self.shares is None else self._of_intensity
         day, spread = of_part(past, level, usual, slow, gauged)
         if calendar is not None and calendar.lateness is not None:
-            # A late gauge's day overlaps an early one's yesterday.
+            # A late gauge's day overlaps an early one's yesterday, so it sees a great storm again.
             late, count = calendar.lateness[: len(gauged)], len(gauged)
-            terms = [level, _mean_over(late * anomaly, observed & gauged)]
-            day.append(terms[1])
+            early = _mean_over(anomaly, jnp.maximum(-late, 0) * (observed & gauged))
+            terms = [level, _mean_over(late * anomaly, observed & gauged), early.clip(0, 2.5) ** 2]
+            day += terms[1:]
             if self.wet is not None and self.shares is not None:
                 wetter = self.wet[:count] - (1 + self.shares[2]) / 2
                 today = _mean_over(late * wetter, self.present[:count] & gauged)
-                terms += [(self.shares[0] - self.shares[1]) / 2, today]
+                storms = probit((1 + self.shares[3:]) / 2)
+                terms += [(self.shares[0] - self.shares[1]) / 2, today, storms[1] - storms[0]]
+                day.append(storms.mean())
             by_lateness = jnp.stack(terms).astype(site.dtype)[:, None] * calendar.lateness
             site = jnp.concatenate([site, by_lateness])
         return Lagged(level, jnp.stack(day), site, jnp.stack(spread)), slow

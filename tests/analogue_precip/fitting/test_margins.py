@@ -31,7 +31,9 @@ def readings(law, shared=0.0, wet=0.5, factor=SCALE, days=DAYS, seed=0):
 
 
 def prepared(gauges, season=False):
-    return Training.prepare(ap.ModelSettings(season=season), *usable_gauges(gauges, None, (), 0.05), None)
+    return Training.prepare(
+        ap.ModelSettings(season=season), *usable_gauges(gauges, None, (), 0.05), None
+    )
 
 
 def at_scores(training, scores, month=0):

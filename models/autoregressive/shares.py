@@ -1,0 +1,33 @@
+"""How widely it rains on a day and on those around it, on which the amounts are conditioned."""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+SHARES = ("yesterday", "tomorrow", "today", "early_storm", "late_storm")
+
+
+def shares_around(
+    wet: Bool[np.ndarray, "day gauge"],
+    present: Bool[np.ndarray, "day gauge"],
+    follows: Bool[np.ndarray, "day"],
+    lateness: Float[np.ndarray, "day gauge"] | None = None,
+) -> Float[np.ndarray, "day share"]:
+    """The `SHARES` of gauges that are wet, from -1 to 1. Today's stands in for an unknown one.
+
+    An early gauge's storm is seen by the early gauges today and the late ones tomorrow, and a late
+    gauge's by the late today and the early yesterday.
+    """
+
+    def among(weights: np.ndarray) -> np.ndarray:
+        return (weights * wet).sum(1) / np.where(weights.any(1), weights.sum(1), np.nan)
+
+    def on(days_ahead: int, share: np.ndarray) -> np.ndarray:
+        adjacent = np.append(follows[1:], False) if days_ahead > 0 else follows
+        other = np.roll(share, -days_ahead) if days_ahead else share
+        return np.where((adjacent | (days_ahead == 0)) & ~np.isnan(other), other, today)
+
+    today = early = late = among(present)
+    if lateness is not None:
+        early, late = (among(present * np.maximum(x, 0)) for x in (-lateness, lateness))
+    storms = (on(0, early) + on(1, late)) / 2, (on(0, late) + on(-1, early)) / 2
+    return 2 * np.nan_to_num(np.stack([on(-1, today), on(1, today), today, *storms]), nan=0.5).T - 1
