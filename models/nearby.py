@@ -1,6 +1,6 @@
 """Weighted sums over each site's nearest gauges."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -31,5 +31,6 @@ class Nearby(NamedTuple):
         weights /= weights.sum(1, keepdims=True)
         return cls._make((gauges.T.astype(np.int32), weights.T.astype(np.float32)))
 
-    def sum(self, values: Float[Array, "... gauge"]) -> Float[Array, "... site"]:
+    def sum(self, values: Any) -> Any:
+        """From a last axis of gauges to one of sites, in NumPy or JAX."""
         return (values[..., self.gauges] * self.weights).sum(-2)

@@ -34,7 +34,7 @@ def lateness(gauges: xr.DataArray) -> xr.DataArray:
 
 def _anomalies(record: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """Of the root of each gauge's rain, and of the others' mean yesterday, today and tomorrow."""
-    root = np.sqrt(record).groupby("time.month")
+    root = (record**0.5).groupby("time.month")
     own = (root - root.mean()).transpose("time", "station").to_numpy().astype(np.float32)
     read, filled = np.isfinite(own), np.nan_to_num(own)
     others = read.sum(1, keepdims=True, dtype=np.float32) - read

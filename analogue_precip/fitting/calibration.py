@@ -121,7 +121,8 @@ def _wet_threshold(redraws: Redraws) -> np.ndarray:
     def misfit(draws: int, threshold: object) -> list[np.ndarray]:
         """In the probit of the wet share: by gauge, by month, and over all."""
         blocks = redraws.occurrence(draws, threshold)
-        drawn = sum(months[x].T @ (seen.present[x] & (field > 0)) for x, field in blocks) / draws
+        wet = (months[x].T @ (seen.present[x] & (field > 0)) for x, field in blocks)
+        drawn = sum(wet, np.zeros(days.shape)) / draws
         shares = (
             [wet_share(x.sum(axis), days.sum(axis)) for x in (drawn, observed)]
             for axis in (0, 1, None)

@@ -51,7 +51,7 @@ class Drawer:
 
     def sample(self, index: int, seed: int, draw: int, threshold: Any = 0.0) -> Sample:
         """It rains where occurrence's field passes `threshold`, by month and site."""
-        table = np.broadcast_to(threshold, (MONTHS, len(self._sites.xy))).astype(np.float32)
+        table: Any = np.broadcast_to(threshold, (MONTHS, len(self._sites.xy))).astype(np.float32)
         states = tuple(state_values(self.states, part, index) for part in PARTS)
         layout = self.layout._replace(threshold=table)
         return Sample(self.functions, layout, states, self.training.predictors, seed, draw)
@@ -97,7 +97,7 @@ class Drawer:
                 )
 
         found = Moments.of(fields())
-        own = np.stack([ndtri(wet_share(found.count, found.days)), found.mean, np.log(found.sd)])
+        own = np.stack([ndtri(wet_share(found.wet_days, found.days)), found.mean, np.log(found.sd)])
         wet, centre, log_spread = own - carry.sum(own)
         centre -= carry.sum(found.mean) * np.expm1(log_spread)
         return Departures(self._occurrence_sd * (wet - wetter), centre, log_spread)

@@ -78,7 +78,7 @@ def _usual_wet(normals: Normals) -> np.ndarray:
 
 
 def _has_seasons(model: ModelSettings, normals: Normals) -> bool:
-    return model.season and np.count_nonzero(normals.stored.days) > _MONTHS_OF_ONE_SEASON
+    return model.season and int(np.count_nonzero(normals.stored.days)) > _MONTHS_OF_ONE_SEASON
 
 
 def add_seasons(

@@ -33,7 +33,7 @@ class Moments(NamedTuple):
     """Of the intensity process at each site, on the days when it is wet."""
 
     days: int
-    count: np.ndarray
+    wet_days: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
 
@@ -50,7 +50,7 @@ class Moments(NamedTuple):
 
     def relative(self) -> tuple[np.ndarray, np.ndarray]:
         """The centres and spreads that give every site the network's mean and sd."""
-        mean, sd = (np.average(x, weights=self.count + 1e-9) for x in (self.mean, self.sd))
+        mean, sd = (np.average(x, weights=self.wet_days + 1e-9) for x in (self.mean, self.sd))
         return self.mean - mean * self.sd / sd, self.sd / sd
 
 

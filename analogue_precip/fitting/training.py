@@ -328,7 +328,7 @@ class Training:
     def _stacked(self, named: NamedPredictors, days: pd.Index, links: Links | None) -> Predictors:
         return named.stacked(days, len(self.network.xy))._replace(
             analogues=self._family.analogues(links),
-            calendar=self.normals and calendar_of(self.model, self.normals, days),
+            calendar=None if self.normals is None else calendar_of(self.model, self.normals, days),
         )
 
     @cached_property
@@ -371,7 +371,7 @@ class Training:
 
     @cached_property
     def shares(self) -> np.ndarray:
-        days = self.predictors
+        days = jax.device_get(self.predictors)
         late = days.calendar and days.calendar.lateness
         return shares_around(*self.observations[:2], days.follows, late)
 

@@ -8,6 +8,15 @@ import scipy.sparse
 DRAWS = 400
 
 
+def pivoted(samples: np.ndarray) -> np.ndarray:
+    """The truth lies from the estimate, sample 0, as that lies from its resamples.
+
+    Most records lack their share of great storms, and most resamples lack the record's. Without
+    this turn the two errors would add up.
+    """
+    return 2 * samples[0] - samples
+
+
 class WetReadings(NamedTuple):
     """One entry for each, and the bootstrap's weights."""
 

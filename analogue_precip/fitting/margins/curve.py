@@ -4,21 +4,31 @@ This is the index-flood method (Hosking and Wallis, 1997). The gauges share a cu
 generalised Pareto, and each month stretches that tail.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 from scipy.special import exprel, log_ndtr, ndtri
 from scipy.stats import norm
 
-from analogue_precip.fitting.margins.bootstrap import WetReadings
+from analogue_precip.fitting.margins.bootstrap import WetReadings, pivoted
 from analogue_precip.fitting.margins.normals import Months
 from analogue_precip.fitting.margins.shrinkage import noise_of, over_months
 from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES, regional_log_ratio
+
+
+class ShapePrior(NamedTuple):
+    mean: float
+    sd: float
+    # Real tails are Pareto only in the limit, so no record pins the far shape closer than this.
+    drift: float = 0.0
+
 
 POWERS = np.exp(np.linspace(-2, 2, 41))
 
 _TAIL_SHARE, _FEWEST_IN_TAIL, _BODY_KNOTS = 0.05, 100, 40
 # Long records worldwide (Papalexiou and Koutsoyiannis, 2013), widened for seasons and short ones.
-_SHAPE_PRIOR = 0.1, 0.1
+_SHAPE_PRIOR = ShapePrior(0.12, 0.15, 0.05)
 _TAIL_SEASONS = 0.15, 0.08  # prior scales of the log stretch's harmonic and finer detail
 _ROUGH_SAMPLES, _POWER_TURNS = 41, 4
 _POWER_PRIOR_READINGS = 300, 100  # that a month's and a gauge's own must outweigh
@@ -31,7 +41,11 @@ def _tail_share(log_ratio: np.ndarray) -> float:
 
 
 def _pareto(
-    rng: np.random.Generator, excess: np.ndarray, block: np.ndarray, weights: np.ndarray
+    rng: np.random.Generator,
+    excess: np.ndarray,
+    block: np.ndarray,
+    weights: np.ndarray,
+    prior: ShapePrior,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's shape and scale, by L-moments. The shape is drawn towards its prior."""
     order = excess.argsort()
@@ -46,14 +60,19 @@ def _pareto(
     shapes[1:] = shapes[0] + (shapes[1:] - shapes[1:].mean()) * np.sqrt(
         variance / shapes[1:].var().clip(1e-12)
     )
-    centre, sd = _SHAPE_PRIOR
-    expected = centre + sd * rng.standard_normal(len(shapes)) * (np.arange(len(shapes)) > 0)
-    shapes = (shapes * sd**2 + expected * variance) / (sd**2 + variance)
+    varies = np.arange(len(shapes)) > 0
+    expected = prior.mean + prior.sd * rng.standard_normal(len(shapes)) * varies
+    shapes = (shapes * prior.sd**2 + expected * variance) / (prior.sd**2 + variance)
+    if prior.drift:
+        shapes += prior.drift * rng.standard_normal(len(shapes)) * varies
     return shapes, mean * (1 - shapes)
 
 
 def fit_curves(
-    rng: np.random.Generator, sample: WetReadings, log_ratio: np.ndarray
+    rng: np.random.Generator,
+    sample: WetReadings,
+    log_ratio: np.ndarray,
+    prior: ShapePrior = _SHAPE_PRIOR,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's regional curve, and its tail's shape."""
     share = _tail_share(log_ratio)
@@ -64,7 +83,7 @@ def fit_curves(
     below = counts.cumsum(1)[:, :-1] / counts.sum(1, keepdims=True)
     threshold, heavy = np.exp(knots[-1]), bins == len(knots)
     excess = np.exp(log_ratio[heavy]) - threshold
-    shapes, scales = _pareto(rng, excess, sample.block[heavy], sample.weights)
+    shapes, scales = _pareto(rng, excess, sample.block[heavy], sample.weights, prior)
 
     rarity = np.maximum(np.log1p(-below[:, -1:]) - log_ndtr(-SCORES), 0)
     tail = threshold + scales[:, None] * rarity * exprel(shapes[:, None] * rarity)
@@ -130,8 +149,8 @@ def fit_regional(
         tail = _tail_stretches(rng, some, month, np.exp(log_ratio) - threshold) ** seasonal
         curves, shapes = fit_curves(rng, some, _stretched(log_ratio, threshold, 1 / tail[0, month]))
         variables = {
-            "curve": (("sample", "score"), curves),
-            "tail_shape": ("sample", shapes),
+            "curve": (("sample", "score"), np.maximum.accumulate(pivoted(curves), 1)),
+            "tail_shape": ("sample", pivoted(shapes)),
             "tail_stretch": (("sample", "month"), tail),
             "tail_threshold": threshold,
             "reading_share": (("month", "gauge"), counts / counts.sum()),

@@ -9,7 +9,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from analogue_precip.fitting.margins.bootstrap import WetReadings
-from analogue_precip.fitting.margins.curve import POWERS, fit_curves
+from analogue_precip.fitting.margins.curve import POWERS, ShapePrior, fit_curves
 from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES
 from analogue_precip.models.network import Network
 
@@ -93,7 +93,8 @@ def fit_margins(
     terms = _site_terms(rng, sample, network)
     scale, power = (at_gauges(terms[name])[0][sample.gauge] for name in SITE_TERMS)
     log_ratio = np.log(sample.mm / scale)
-    curves, shapes = fit_curves(rng, sample, np.where(log_ratio < 0, log_ratio / power, log_ratio))
+    log_ratio = np.where(log_ratio < 0, log_ratio / power, log_ratio)
+    curves, shapes = fit_curves(rng, sample, log_ratio, ShapePrior(0.1, 0.1))
     variables = {
         f"{term}_{name}": (("sample", "gauge")[: values.ndim], values)
         for term, named in terms.items()

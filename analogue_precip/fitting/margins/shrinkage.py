@@ -15,7 +15,7 @@ from analogue_precip.models.network import Network
 from analogue_precip.models.normals import Variogram
 
 _ANGLES = 2 * np.pi / MONTHS * np.subtract.outer(*2 * [np.arange(MONTHS)])
-_HARMONIC, _WIGGLES = np.cos(_ANGLES), np.exp(-2 * np.sin(_ANGLES / 2) ** 2 / 0.55**2)
+_HARMONIC, _WIGGLES = np.cos(_ANGLES), np.exp(-2 * np.sin(_ANGLES / 2) ** 2 / 0.4**2)
 _RANGES_KM, _RANGE_LOG_SD = (20.0, 150.0), 0.7
 _MOST_GAUGES = 400  # from which to learn a variogram
 
