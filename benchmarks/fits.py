@@ -66,9 +66,11 @@ def main() -> None:
         ap.interpolate(fit, output=draws).close()
         show("holdout", judged("score.py", "--holdout"))
     if not arguments.no_floods:
-        last = study.period.test[1] if study.period.test else study.read_gauges().time.values[-1]
+        last = study.period.test[1] if study.period.test else fit.training.days[-1]
         ap.predict(fit, fit.training.days[0], pd.Timestamp(last), draws=100, output=draws).close()
         show("floods", judged("floods.py"))
+        if len(fit.months) == 12 and not study.period.test:
+            show("years", judged("years.py"))
     if arguments.rival:
         show("rival", timed(scripts / "neural_rival.py", study.path, draws, "mlp"))
         show("rival's scores", judged("score.py"))

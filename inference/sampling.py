@@ -38,10 +38,12 @@ class Part:
     plan: Plan
 
     @classmethod
-    def of(cls, function: Callable, design: Design, readings: Readings) -> Self:
+    def of(
+        cls, function: Callable, design: Design, readings: Readings, *, snug: bool = True
+    ) -> Self:
         # A user's function would see the padding, and shares no compiled code in any case.
         if function in (occurrence, intensity) and not design.neighbours.head:
-            design, readings = pad(design, readings)
+            design, readings = pad(design, readings, snug=snug)
         return cls(function, design, readings, jax.device_put(plan_for(function, design, readings)))
 
     @property

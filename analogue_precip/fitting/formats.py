@@ -19,6 +19,7 @@ class Rules(NamedTuple):
     has_normals: bool  # and with them seasons, hours, slow levels and a cap on wild readings
     maps_kriged_tail: bool
     keeps_site_effects: bool
+    pads_snugly: bool  # a checkpoint's states have the padded sizes
 
     @classmethod
     def of(cls, version: int) -> Self:

@@ -390,7 +390,8 @@ class Training:
 
     def parts(self, functions: tuple[Callable, ...]) -> dict[str, Part]:
         return {
-            name: Part.of(f, *self.designs[name]) for name, f in zip(PARTS, functions, strict=True)
+            name: Part.of(f, *self.designs[name], snug=self.rules.pads_snugly)
+            for name, f in zip(PARTS, functions, strict=True)
         }
 
 

@@ -15,6 +15,8 @@ from analogue_precip.models.nearby import NEARBY
 from analogue_precip.models.site_effect import SiteEffect
 from analogue_precip.models.vecchia import find_neighbours
 
+_LONG_RECORD = 4_000  # days
+
 
 def _rung(count: int, smallest: int) -> int:
     """The next multiple of `smallest`; or, once that is wider, of an eighth to a quarter."""
@@ -30,8 +32,10 @@ def _grow(values: Any, *shape: int, fill: float = 0.0) -> Any:
     return np.pad(values, extra + [(0, 0)] * (values.ndim - len(shape)), constant_values=fill)
 
 
-def pad(design: Design, readings: Readings) -> tuple[Design, Readings]:
-    design, days, gauges = jax.device_get(design), _rung(design.days, 512), _rung(design.sites, 16)
+def pad(design: Design, readings: Readings, *, snug: bool = True) -> tuple[Design, Readings]:
+    """`snug` adds few gauges to a long record, which takes longer to sample than to compile."""
+    design, days = jax.device_get(design), _rung(design.days, 512)
+    gauges = _rung(design.sites, 4 if snug and days > _LONG_RECORD else 16)
     if (effect := design.lasting) is not None:
         vectors = _grow(effect.vectors, gauges, gauges)
         vectors[design.sites :] = vectors[: design.sites].mean(0)  # the network's mean stays

@@ -23,7 +23,6 @@ _RATES = 1 / np.array(list(_MEMORY_DAYS.values()), np.float32)
 _IF_UNKNOWN = np.array([[0], [1], [0]], np.float32)
 # Of occurrence and intensity: under a coefficient's prior, a slow level seldom feeds on itself.
 _SLOW_UNITS = 0.15, 0.4
-_SPANS_OF_AMOUNTS = 2  # beyond a month, scores follow the observers' habits more than the weather
 
 _AT_SITE = ("yesterday_nearby", "yesterday_here")
 _OF_OCCURRENCE = Names(("yesterday_wet_share_probit", "wet_share_two_days_ago"), _AT_SITE)
@@ -108,8 +107,7 @@ class Lags(NamedTuple):
         amounts = self.wet is not None
         day, site, _, spread = _OF_INTENSITY if amounts else _OF_OCCURRENCE
         if (calendar := self.calendar) is not None:
-            spans = tuple(f"past_{x}" for x in _MEMORY_DAYS)
-            day += spans[:_SPANS_OF_AMOUNTS] + _OF_SPELLS if amounts else spans
+            day += tuple(f"past_{x}" for x in _MEMORY_DAYS) + _OF_SPELLS * amounts
             day += tuple(f"yesterday_by_{x}" for x in HARMONICS[: calendar.cycle.shape[-1]])
             day += ("yesterday_amount_squared" if amounts else "yesterday_wet_share_squared",)
             spread += ("wet_share_around",) * amounts
@@ -175,7 +173,7 @@ class Lags(NamedTuple):
         day = [*around, *(around * today), level * today, probit((1 + today) / 2) ** 2 / 4]
         if self.calendar is None:
             return day, [level]
-        spells = _SLOW_UNITS[1] * slow[0, :_SPANS_OF_AMOUNTS].clip(-1, 1)
+        spells = _SLOW_UNITS[1] * slow[0].clip(-1, 1)
         # Where more is noted for months on end, much of it is drizzle, and adds little rain.
         day += [*spells, *_probit_rise(slow[1, 1:], slow[2, 1:]).clip(-1, 1)]
         amid = probit((1 + around) / 2).mean() / 2
