@@ -38,6 +38,7 @@ class Adaptation(NamedTuple):
     rate: Any = 0.0  # of the step sizes
     measure: Any = False  # the curvatures
     early: Any = False  # the chain may still be far from the posterior
+    memory: Any = 0.0  # the weight of the curvatures measured so far
 
     @classmethod
     def at(cls, iteration: ArrayLike, warmup: ArrayLike) -> Self:
@@ -46,7 +47,10 @@ class Adaptation(NamedTuple):
         due = (block < blocks.clip(1, 4)) | ((block < 0.8 * blocks) & (block % 4 == 3))
         rate = (block < blocks) * 0.8 / (1 + block) ** 0.6
         # The first field is made up, and takes a few sweeps to look like one.
-        return cls(rate, due & (within == 3), block < jnp.minimum(4, blocks // 2))
+        measure = due & (within == 3)
+        # What was measured in the first third of warm-up may be of a place far away.
+        settled = jnp.where(block > 3, block - 4, block - 1) >= blocks // 3
+        return cls(rate, measure, block < jnp.minimum(4, blocks // 2), _MEMORY * measure * settled)
 
 
 class Tuning(NamedTuple):
@@ -57,10 +61,10 @@ class Tuning(NamedTuple):
     def blank(cls, size: int, step: float) -> Self:
         return cls(_UNMEASURED * jnp.eye(size), jnp.log(jnp.asarray(step, float)))
 
-    def with_hessian(self, hessian: Matrix) -> Self:
+    def with_hessian(self, hessian: Matrix, memory: ArrayLike) -> Self:
         """Blend in a Hessian, unless it is not finite."""
         # Off a bent ridge the curvature along it has either sign, and only its mean is wanted.
-        memory = _MEMORY * (self.curvature[0, 0] < _UNMEASURED)
+        memory = memory * (self.curvature[0, 0] < _UNMEASURED)
         sizes, axes = jnp.linalg.eigh(memory * self.curvature + (1 - memory) * hessian)
         blend = (axes * jnp.maximum(jnp.abs(sizes), _LEAST_CURVATURE)) @ axes.T
         return self._replace(curvature=jnp.where(jnp.isfinite(blend).all(), blend, self.curvature))
@@ -144,7 +148,8 @@ class Transitions:
 
         start = blank_state(self.kernel, key, position), False, jnp.zeros((size, size))
         end, climbed, hessian = jax.lax.fori_loop(0, 2 + size * adaptation.measure, turn, start)
-        tuning = jax.lax.cond(adaptation.measure, tuning.with_hessian, lambda _: tuning, hessian)
+        measured = hessian, adaptation.memory
+        tuning = jax.lax.cond(adaptation.measure, tuning.with_hessian, lambda *_: tuning, *measured)
         excess = 0 if self.acceptance is None else end.accept_prob - self.acceptance
         log_step = jnp.log(tuned) + ~climbed * adaptation.rate * excess
         self.tunings = self.tunings | {name: tuning._replace(log_step=log_step)}

@@ -31,6 +31,8 @@ class Priors:
     range_is_bounded: bool = True
     least_median_range_km: float = 0.0
     smoothness_sd: float = 0.5  # of its logarithm
+    offset_spread_sd: float = 0.5
+    offset_skew_sd: float = 0.3
 
 
 class Names(NamedTuple):

@@ -29,8 +29,14 @@ _HEAD_SITES, _NEAR, _WIDE = 500, 20, 12
 _MOST_WITH_DISTANCES = 4_096
 _COEFFICIENT_SDS = 1.0, 0.5  # on the probit scale, and on that of normal scores
 _STORM_KM = 100.0  # the usual range, however small the network
-# Fewer gauges cannot tell the nugget from the smoothness, and get firm priors on both.
-_FEW_GAUGES, _FIRM = 8, {"smoothness_sd": 0.1, "nugget": (4.0, 36.0)}
+# Fewer gauges cannot tell the nugget from the smoothness, nor a day's offset from its noise.
+_FEW_GAUGES = 8
+_FIRM = {
+    "smoothness_sd": 0.1,
+    "nugget": (4.0, 36.0),
+    "offset_spread_sd": 0.15,
+    "offset_skew_sd": 0.1,
+}
 
 
 class Observations(NamedTuple):

@@ -54,12 +54,15 @@ def pad(design: Design, readings: Readings, *, snug: bool = True) -> tuple[Desig
             **{x: _grow(getattr(lags, x), days) for x in ("follows", "shares")},
             **{x: _grow(getattr(lags, x), days, gauges) for x in ("present", "wet")},
         )
+    near = min(design.neighbours.groups.shape[1], gauges) - 1
     by_day = ("year", "day_covariates", "class_covariates")
     by_site = ("lon", "lat", "elevation", "gauged", "basis", "lateness")
     wider = replace(
         design,
         family=replace(design.family, analogues=_grow(design.family.analogues, days), lags=lags),
-        neighbours=find_neighbours(_grow(design.xy, gauges), np.asarray(design.neighbours.order)),
+        neighbours=find_neighbours(
+            _grow(design.xy, gauges), np.asarray(design.neighbours.order), near=near
+        ),
         distance=_grow(design.distance, gauges, gauges),
         site_covariates=_grow(design.site_covariates, len(design.site_covariates), days, gauges),
         lasting=effect,

@@ -110,9 +110,10 @@ class Autoregressive:
         if self.lags is not None:
             priors["persistence"] = dist.Normal(0.0, min(design.priors.coefficient_sd, 1.0))  # φ
         if amounts:  # occurrence has no random offset: signs cannot tell one from a long range
-            slopes = each(dist.Normal(0.0, 0.5), len(self.names(design, amounts).spread))
-            priors["offset_spread"] = priors["noise_spread"] = slopes  # p, q
-            priors["offset_skew"] = dist.Normal(0.0, 0.3)  # κ
+            given, slopes = design.priors, len(self.names(design, amounts).spread)
+            priors["offset_spread"] = each(dist.Normal(0.0, given.offset_spread_sd), slopes)  # p
+            priors["noise_spread"] = each(dist.Normal(0.0, 0.5), slopes)  # q
+            priors["offset_skew"] = dist.Normal(0.0, given.offset_skew_sd)  # κ
             priors["offset_variance"] = variance(design)  # σ_γ²
         return priors
 

@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 import analogue_precip as ap
 from analogue_precip.cli import app
-from analogue_precip.fitting.calibration import Redraws, quantile_map, wet_threshold
+from analogue_precip.fitting.calibration import Redraws, calibrate
 from analogue_precip.fitting.run import _quick_draws, fit_study
 from analogue_precip.inference import sampling
 from analogue_precip.inference.derived import derive
@@ -67,9 +67,9 @@ def test_the_margins_hold_whatever_the_process_does(small_fit):
     for part in ("occurrence", "intensity"):
         tree["states"][f"{part}_day_coefficients"].values[..., 0] -= 0.3
     redraws = Redraws(small_fit.training, small_fit.functions, tree["states"].to_dataset(), 0)
-    threshold, dry = wet_threshold(redraws), ap.Fit(tree.copy(deep=True))
-    tree["margins"]["threshold"] = threshold
-    tree["margins"]["link"].values = quantile_map(redraws, threshold)
+    dry = ap.Fit(tree.copy(deep=True))
+    tree["margins"] = tree["margins"].to_dataset().assign(calibrate(redraws))
+    assert min(ap.Fit(tree).adjustments().values()) > 0.25 > max(dry.adjustments().values())
     gauges, days = small_fit.gauges, small_fit.training.days
     before, after = (
         ap.predict(fit, days[0], days[-1], draws=60).sel(station=gauges.station)
