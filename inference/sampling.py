@@ -14,7 +14,7 @@ from jaxtyping import Array
 from threadpoolctl import threadpool_limits
 
 from analogue_precip.inference import compiling
-from analogue_precip.inference.autoregressive.padding import pad
+from analogue_precip.inference.autoregressive.padding import LONG_RECORD, pad
 from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, Plan, State, plan_for
 from analogue_precip.inference.nuts import BLOCK
 from analogue_precip.inference.target import DAILY, without
@@ -159,7 +159,7 @@ def _run_group(
     device: Any,
     chains: list[int],
 ) -> tuple[State, Arrays, Arrays, Arrays]:
-    small = part.readings.lower.size <= _FEW_READINGS
+    small = part.readings.lower.size <= _FEW_READINGS and part.design.days <= LONG_RECORD
     compiled_advance = _over_chains(advance, alone=len(chains) == 1, hasty=small)
     part, states = jax.device_put((part, jax.tree.map(lambda x: x[chains], trace.states)), device)
     warmup, draws, diagnostics, kept = schedule.warmup_blocks, [], [], []

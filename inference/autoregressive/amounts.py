@@ -24,7 +24,7 @@ Scores = Float[Array, "2 day"]
 DayPriors = tuple[SkewedNormal, dist.InverseGamma]  # of the offsets and the variances
 
 _PROPOSALS, _WIDENING = 3, 1.15
-_NODES, _WEIGHTS = (x[:, None] for x in np.polynomial.hermite_e.hermegauss(7))
+_NODES, _WEIGHTS = (np.float32(x[:, None]) for x in np.polynomial.hermite_e.hermegauss(7))
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
 _PAIRS = list(combinations_with_replacement(range(3), 2))
 _SYMMETRIC = np.array([[_PAIRS.index((min(i, j), max(i, j))) for j in range(3)] for i in range(3)])
@@ -121,9 +121,19 @@ class Responses(NamedTuple):
     def offset_guide(self, priors: DayPriors) -> tuple[Series, Series]:
         """The posterior mean and sd of the normal variate behind each offset's prior.
 
-        They follow the prior's skew, by quadrature, so that the offsets do not pin it.
+        They follow the prior's skew, by quadrature, so that the offsets do not pin it. Any guide
+        is valid, and on a small network this one is most of the work, so it is in single precision.
         """
-        level, spread = priors
+        (level, spread), rough = priors, jax.tree.map(single, self)
+        centre, width = rough._offset_moments(
+            SkewedNormal(*map(single, (level.loc, level.scale, level.skew))),
+            dist.InverseGamma(single(spread.concentration), single(spread.rate)),
+        )
+        return centre.astype(float), width.astype(float)
+
+    def _offset_moments(
+        self, level: SkewedNormal, spread: dist.InverseGamma
+    ) -> tuple[Series, Series]:
         first = self._offset_guide(level, jnp.sqrt(spread.concentration / spread.rate))
         sharpness = self._sharpness_guide(spread, *first)[0]
         (centre, width), sd = self._offset_guide(level, sharpness), level.scale

@@ -15,7 +15,7 @@ from analogue_precip.models.nearby import NEARBY
 from analogue_precip.models.site_effect import SiteEffect
 from analogue_precip.models.vecchia import find_neighbours
 
-_LONG_RECORD = 4_000  # days
+LONG_RECORD = 4_000  # days
 
 
 def _rung(count: int, smallest: int) -> int:
@@ -35,7 +35,7 @@ def _grow(values: Any, *shape: int, fill: float = 0.0) -> Any:
 def pad(design: Design, readings: Readings, *, snug: bool = True) -> tuple[Design, Readings]:
     """`snug` adds few gauges to a long record, which takes longer to sample than to compile."""
     design, days = jax.device_get(design), _rung(design.days, 512)
-    gauges = _rung(design.sites, 4 if snug and days > _LONG_RECORD else 16)
+    gauges = _rung(design.sites, 4 if snug and days > LONG_RECORD else 16)
     if (effect := design.lasting) is not None:
         vectors = _grow(effect.vectors, gauges, gauges)
         vectors[design.sites :] = vectors[: design.sites].mean(0)  # the network's mean stays

@@ -112,8 +112,8 @@ class Lags(NamedTuple):
             day += ("yesterday_amount_squared" if amounts else "yesterday_wet_share_squared",)
             spread += ("wet_share_around",) * amounts
             if calendar.lateness is not None:
-                day += ("yesterday_late", "yesterday_early_storm") + ("storm_share",) * amounts
-                site += tuple(f"lateness_by_{x}" for x in _BY_LATENESS[: 3 + 3 * amounts])
+                day += ("yesterday_late",) + ("yesterday_early_storm", "storm_share") * amounts
+                site += tuple(f"lateness_by_{x}" for x in _BY_LATENESS[: 2 + 4 * amounts])
         return Names(day, site, spread=spread)
 
     def _lagged(self, past: Past, gauged: Array) -> tuple[Lagged, Array]:
@@ -136,15 +136,16 @@ class Lags(NamedTuple):
         if calendar is not None and calendar.lateness is not None:
             # A late gauge's day overlaps an early one's yesterday, so it sees a great storm again.
             late, count = calendar.lateness[: len(gauged)], len(gauged)
-            early = _mean_over(anomaly, jnp.maximum(-late, 0) * (observed & gauged))
-            terms = [level, _mean_over(late * anomaly, observed & gauged), early.clip(0, 2.5) ** 2]
-            day += terms[1:]
+            terms = [level, _mean_over(late * anomaly, observed & gauged)]
+            day.append(terms[1])
             if self.wet is not None and self.shares is not None:
+                early = _mean_over(anomaly, jnp.maximum(-late, 0) * (observed & gauged))
                 wetter = self.wet[:count] - (1 + self.shares[2]) / 2
                 today = _mean_over(late * wetter, self.present[:count] & gauged)
-                storms = probit((1 + self.shares[3:]) / 2)
-                terms += [(self.shares[0] - self.shares[1]) / 2, today, storms[1] - storms[0]]
-                day.append(storms.mean())
+                great, storms = early.clip(0, 2.5) ** 2, probit((1 + self.shares[3:]) / 2)
+                day += [great, storms.mean()]
+                change = (self.shares[0] - self.shares[1]) / 2
+                terms += [great, change, today, storms[1] - storms[0]]
             by_lateness = jnp.stack(terms).astype(site.dtype)[:, None] * calendar.lateness
             site = jnp.concatenate([site, by_lateness])
         return Lagged(level, jnp.stack(day), site, jnp.stack(spread)), slow

@@ -12,7 +12,7 @@ from analogue_precip.fitting.margins.shrinkage import Trend, over_places
 from analogue_precip.models.network import Network
 
 _BLOCKS, _FEWEST_BLOCKS, _BLOCK_DAYS = 150, 30, (7, 30)
-_NOTABLE_LATENESS = 0.12  # its root mean square; storms that cross a small network give less
+_NOTABLE_GAP, _NEIGHBOURS = 0.15, 4  # days, in root mean square; travelling storms give less
 _HOUR_VARIOGRAM, _HOUR_NOISE = (0.3, 0.1, 0.3), 0.1**2
 
 
@@ -40,7 +40,9 @@ def _hours(rng: np.random.Generator, gauges: xr.DataArray, network: Network) -> 
     """Each gauge's lateness by year and over its record, and the part that its district shares."""
     by_year = lateness(gauges)
     read = gauges.notnull().groupby("time.year").sum().reindex(year=by_year.year, fill_value=0)
-    if np.average(by_year**2, weights=read) < _NOTABLE_LATENESS**2:
+    late, near = by_year.to_numpy(), network.distance.argsort(1)[:, : 1 + _NEIGHBOURS]
+    gaps = ((late[..., None] - late[:, near]) ** 2).sum(-1) / max(near.shape[1] - 1, 1)
+    if np.average(gaps, weights=read) < _NOTABLE_GAP**2:
         return {}
     own = np.average(by_year, 0, read)
     level = Trend(np.ones((len(own), 1)), np.zeros(1), np.ones(1))
