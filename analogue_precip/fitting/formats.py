@@ -33,7 +33,7 @@ def upgraded_margins(margins: xr.Dataset) -> xr.Dataset:
     zeros = xr.DataArray(np.zeros(margins.sizes["gauge"]), dims="gauge")
     every = {"threshold": margins.threshold + zeros, "link": margins.link}
     by_month = {name: x.expand_dims(month=MONTHS) for name, x in every.items()}
-    return margins.assign(by_month, centre=zeros, spread=zeros + 1)
+    return margins.assign(**by_month, centre=zeros, spread=zeros + 1)
 
 
 def as_asked_in(model: ModelSettings, version: int) -> ModelSettings:

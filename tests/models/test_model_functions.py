@@ -133,11 +133,11 @@ def test_the_density_that_is_fitted_is_the_density_of_what_is_drawn(conditional_
 
 
 def test_the_prior_predictive_has_its_own_yesterdays(conditional_design):
-    fixed = {"day_coefficients": np.zeros(4), "analogue_strength": 0.0, "persistence": 3.0}
-    model = handlers.condition(occurrence, fixed | {"site_coefficients": np.zeros(3)})
-    share = Predictive(model, num_samples=100)(jax.random.key(0), conditional_design(30, 5))[
-        "wet"
-    ].mean(2)
+    design = conditional_design(30, 5)
+    day, site, *_ = design.family.names(design, False)
+    fixed = {"day_coefficients": np.zeros(len(day)), "site_coefficients": np.zeros(len(site))}
+    model = handlers.condition(occurrence, fixed | {"analogue_strength": 0.0, "persistence": 3.0})
+    share = Predictive(model, num_samples=100)(jax.random.key(0), design)["wet"].mean(2)
     surprise = share - share.mean(0)  # anything that the design holds is the same in every draw
     assert np.corrcoef(surprise[:, 1], surprise[:, 2])[0, 1] > 0.5
     assert abs(np.corrcoef(surprise[:, 6], surprise[:, 7])[0, 1]) < 0.3  # a gap in the dates
@@ -154,13 +154,15 @@ def test_distances_priors_and_correlations_take_effect(conditional_design, tiny_
         model = partial(occurrence, design, **options)
         return float(jax.jit(lambda: Run.of(model, at, {}).log_prob(name))())
 
-    def doubled(first, second, *parameters):
-        return matern(2 * jax.numpy.linalg.norm(first - second, axis=-1), *parameters)
+    def farther(first, second, *parameters):
+        return matern(5 * jax.numpy.linalg.norm(first - second, axis=-1), *parameters)
 
-    halved = log_prob("field", range_factor=0.5)
-    assert halved != pytest.approx(log_prob("field"), rel=1e-3)
-    assert log_prob("field", replace(design, distance=2 * design.distance)) == pytest.approx(halved)
-    assert log_prob("field", correlation=doubled) == pytest.approx(halved)
+    shorter = log_prob("field", range_factor=0.2)
+    assert shorter != pytest.approx(log_prob("field"), rel=1e-3)
+    assert log_prob("field", replace(design, distance=5 * design.distance)) == pytest.approx(
+        shorter
+    )
+    assert log_prob("field", correlation=farther) == pytest.approx(shorter)
     found = log_prob("day_coefficients", priors={"day_coefficients": dist.Laplace()})
     assert found == pytest.approx(stats.laplace.logpdf(values["day_coefficients"]).sum())
 

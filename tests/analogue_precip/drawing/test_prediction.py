@@ -138,5 +138,5 @@ def test_some_days_are_kriged_as_they_are_among_all(small_fit):
 def test_a_day_of_wild_variance_is_kriged_through_the_quantile_map(small_fit):
     tree = small_fit.tree.copy(deep=True)
     tree["states"]["intensity_day_variance"].values[:] = 400
-    tree["margins"]["link"].values = np.arcsinh(tree["margins"].score.values)  # as it would learn
+    tree["margins"]["link"].values[:] = np.arcsinh(tree["margins"].score.values)  # as learned
     assert ap.interpolate(ap.Fit(tree), draws=2).max() < 10 * small_fit.gauges.max()

@@ -123,14 +123,16 @@ def test_arviz_checks_and_compares_fits(small_fit):
 
 
 def test_the_likelihood_is_a_density_of_the_millimetres(small_fit):
-    """Doubling every amount, and the margins' scale, halves it once for each wet reading."""
+    """Doubling every amount, and the normals of the amounts, halves it once for each wet reading."""
     groups = {
         name: group.isel(draw=slice(1), missing_dims="ignore")
         for name, group in small_fit.tree.to_dict().items()
     }
     plain = ap.Fit(xr.DataTree.from_dict(groups)).log_likelihood()
     groups["/observed_data"] = 2 * groups["/observed_data"]
-    groups["/margins"] = groups["/margins"].assign(scale_level=lambda x: x.scale_level + np.log(2))
+    groups["/normals"] = groups["/normals"].assign(
+        normal=lambda x: x.normal + np.log(2) * (x.term != "wet")
+    )
     doubled = ap.Fit(xr.DataTree.from_dict(groups)).log_likelihood()
     np.testing.assert_allclose(
         *xr.broadcast(plain - doubled, np.log(2) * (small_fit.gauges > 0).sum("station")), atol=0.02

@@ -120,6 +120,14 @@ def test_a_gauge_left_out_is_predicted_within_its_interval_and_not_from_itself()
     assert found[1].predicted[0, 1] / estimate[0] == pytest.approx(1, abs=0.03)
 
 
+def test_hours_are_modelled_only_where_neighbours_file_a_storm_under_different_dates():
+    gauges = readings(stats.gamma(0.6, scale=10), 0.8, days=DAYS[:1500])
+    assert prepared(gauges).designs["intensity"][0].lateness is None
+    gauges[:, :4] = gauges[:, :4].roll(time=1).to_numpy()
+    late = prepared(gauges).designs["intensity"][0].lateness
+    assert late[:4].min() > 0.5 and late[4:].max() < 0
+
+
 @pytest.mark.parametrize("wet_mm", [0.05, 1.0])
 @pytest.mark.parametrize("step", [0.1, 0.254, 1.0])
 def test_the_step_is_the_readings_spacing_whatever_counts_as_wet(step, wet_mm):

@@ -117,7 +117,7 @@ def test_a_full_fits_chains_start_apart_and_warm_up_on_their_own(refit, tmp_path
     refit(checkpoint=tmp_path / "checkpoint")
     with np.load(tmp_path / "checkpoint") as saved:
         first, second = saved["occurrence/curvature/field"]
-    assert (first != second).all()
+    assert (np.diag(first) != np.diag(second)).all()
 
 
 def test_numpyros_nuts_moves_the_parameters_within_hmc_gibbs(small_fit, monkeypatch):
