@@ -74,7 +74,7 @@ def main() -> None:
     if arguments.rival:
         show("rival", timed(scripts / "neural_rival.py", study.path, draws, "mlp"))
         show("rival's scores", judged("score.py"))
-    draws.unlink()
+    draws.unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,8 @@ class Priors:
     lasting_sd: float = 0.5
     range_is_bounded: bool = True
     least_median_range_km: float = 0.0
-    smoothness_sd: float = 0.5  # of its logarithm
+    smoothness_sd: float = 0.5  # of its logarithm, like the next
+    degrees_of_freedom_sd: float = 0.8
     offset_spread_sd: float = 0.5
     offset_skew_sd: float = 0.3
 

@@ -44,7 +44,8 @@ def default_priors(design: Design, amounts: bool) -> dict[str, Distribution]:
         "smoothness": positive(given.smoothness, 0.8, given.smoothness_sd),  # ν
     }
     if amounts:
-        priors["degrees_of_freedom"] = positive(given.degrees_of_freedom, 10.0, 0.8)  # a_k
+        freedom = positive(given.degrees_of_freedom, 10.0, given.degrees_of_freedom_sd)
+        priors["degrees_of_freedom"] = freedom  # a_k
         priors["scale"] = dist.Gamma(given.scale[0], 1 / given.scale[1])  # b_k
         priors = {name: each(prior, design.classes) for name, prior in priors.items()}
     if design.classes > 1:

@@ -33,6 +33,7 @@ _STORM_KM = 100.0  # the usual range, however small the network
 _FEW_GAUGES = 8
 _FIRM = {
     "smoothness_sd": 0.1,
+    "degrees_of_freedom_sd": 0.08,
     "nugget": (4.0, 36.0),
     "offset_spread_sd": 0.15,
     "offset_skew_sd": 0.1,

@@ -123,7 +123,7 @@ def test_arviz_checks_and_compares_fits(small_fit):
 
 
 def test_the_likelihood_is_a_density_of_the_millimetres(small_fit):
-    """Doubling every amount, and the normals of the amounts, halves it once for each wet reading."""
+    """Doubling every amount, and their normals, halves it once for each wet reading."""
     groups = {
         name: group.isel(draw=slice(1), missing_dims="ignore")
         for name, group in small_fit.tree.to_dict().items()
