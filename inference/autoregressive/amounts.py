@@ -126,7 +126,7 @@ class Responses(NamedTuple):
         """
         (level, spread), rough = priors, jax.tree.map(single, self)
         centre, width = rough._offset_moments(
-            SkewedNormal(*map(single, (level.loc, level.scale, level.skew))),
+            SkewedNormal(single(level.mean), single(level.scale), jnp.float32(level.skew)),
             dist.InverseGamma(single(spread.concentration), single(spread.rate)),
         )
         return centre.astype(float), width.astype(float)
