@@ -25,7 +25,7 @@ WARM_UP_DAYS = 730
 _SNOW_INERTIA = 0.25  # it acts only through a threshold, so no gradient could calibrate it
 _BANDS = (-1.0, 0.0, 1.0)  # of equal area, in steps of `band_step`
 _TRICKLE = 1e-9  # keeps the gradient of a dry year finite
-_DAYS_PER_ERROR = 120  # daily errors persist and gather in a few floods, so a season's count as one
+_DAYS_PER_ERROR = 365  # daily errors persist and gather in a few floods, so a year's count as one
 _USUAL_ERROR = 0.1  # of a year's signature; it counts as one year, lest a few be fitted exactly
 
 
