@@ -28,6 +28,7 @@ assert jax.config.jax_compilation_cache_dir is None
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 jax.jit(theirs)(1.0)
 """
+from analogue_precip.models.autoregressive.shares import SHARES
 
 
 def test_the_cache_holds_no_program_of_the_users(tmp_path):
@@ -55,7 +56,7 @@ def test_no_single_precision_product_may_be_rounded_further(small_fit, name):
     sampler = jax.make_jaxpr(sampling.advance)(key, part, state, 0, 0)
 
     def forecast(everywhere):
-        rain = (everywhere, np.zeros((len(everywhere), 3))) * number
+        rain = (everywhere, np.zeros((len(everywhere), len(SHARES)))) * number
         design = layout.on_days(training.predictors, everywhere, *rain)
         memos = {"site_effect": layout.heights}
         return predictive.Run.of(lambda: part.function(design), {}, memos, key)["field"]

@@ -147,7 +147,7 @@ def test_the_prior_predictive_has_its_own_yesterdays(conditional_design):
 def test_distances_priors_and_correlations_take_effect(conditional_design, tiny_design, dense):
     design = tiny_design(True) if dense else conditional_design(14, 6)
     values = Predictive(occurrence, num_samples=1, return_sites=None)(jax.random.key(0), design)
-    values = {name: x[0] for name, x in values.items()}
+    values = {name: x[0] for name, x in values.items()} | {"range_km": 60.0}
 
     def log_prob(name, design=design, range_factor=1, **options):
         at = values | {"range_km": range_factor * values["range_km"]}

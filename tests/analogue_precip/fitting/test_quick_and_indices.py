@@ -50,10 +50,10 @@ def test_a_quick_fit_with_indices_and_no_fields(fit, tmp_path, capsys):
     with pytest.raises(ap.InputError, match="idle"):
         ap.predict(stored, *span, indices=INDICES[["nao"]])
 
-    # Another year and another gauge reuse the compiled sampler.
+    # Another month and another gauge reuse the compiled sampler.
     compiled = sampling._over_chains(sampling.advance, alone=True, hasty=True)._cache_size
     before = compiled()
-    ap.fit(rain(505, 7), indices=INDICES, sampler=QUICK)
+    ap.fit(rain(175, 7), indices=INDICES, sampler=QUICK)
     assert compiled() == before > 0
     shown = capsys.readouterr().err
     for word in ("Reading", "Analogues", "Compiling", "Warm-up", "Sampling", "left", "R-hat"):

@@ -156,7 +156,8 @@ def test_a_basin_with_few_gauges_is_warned_of_unless_the_fit_has_a_map(
     basins, drawn.stop_after = {"Far": shapely.box(lon, lat + 0.5, lon + 0.3, lat + 0.8)}, 0
     real_days = {"historical": None, "scenarios": {}, "basins": basins}
     mapped = small_fit.tree.copy()
-    mapped["climatology"] = xr.DataTree()
+    axes = {"lat": lat + np.array([-5, 5]), "lon": lon + np.array([-5, 5])}
+    mapped["climatology"] = xr.DataArray(np.ones((2, 2)), axes).to_dataset(name="precipitation")
     for fit, warned in [(small_fit, True), (Fit(mapped), False)]:
         recwarn.clear()
         with pytest.raises(KeyboardInterrupt):
