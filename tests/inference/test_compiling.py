@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from analogue_precip.inference import compiling, predictive, sampling
+from analogue_precip.models.autoregressive.shares import SHARES
 
 OURS_THEN_THEIRS = """
 import jax, jax.numpy as jnp
@@ -28,7 +29,6 @@ assert jax.config.jax_compilation_cache_dir is None
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 jax.jit(theirs)(1.0)
 """
-from analogue_precip.models.autoregressive.shares import SHARES
 
 
 def test_the_cache_holds_no_program_of_the_users(tmp_path):
