@@ -72,7 +72,7 @@ def _probed(training: Training, part: str, function: Callable, others: bool) -> 
     far = [gauges[name].to_numpy().max(keepdims=True) + 1 for name in ("lon", "elevation")]
     layout = training.layout(*((far[0], gauges.lat.to_numpy()[:1], far[1]) if others else ()))
     present = np.ones((len(rows), len(layout.heights)), bool)
-    rain = (present, np.zeros((len(rows), 3))) if part == "intensity" else ()
+    rain = (present, training.shares[rows]) if part == "intensity" else ()
     predictors = jax.tree.map(lambda x: x[rows], training.predictors)
     return jax.device_get(
         _probe(function, gauges.sizes["station"], layout, predictors, present, *rain)
