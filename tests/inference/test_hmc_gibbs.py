@@ -80,7 +80,8 @@ def test_an_altered_model_agrees_with_plain_nuts_and_recovers_its_slope(conditio
     model, readings = synthetic(part, design, read, slope=0.7)
     ours = sample(hmc_gibbs(model), design, readings, draws=400).get_samples()
     bounds = jax.device_get(readings)
-    plain = NUTS(lambda: for_plain_nuts(model)(design, bounds), max_tree_depth=5)
+    depth = 7 if part is intensity else 5  # with less, the reference misses the long ranges
+    plain = NUTS(lambda: for_plain_nuts(model)(design, bounds), max_tree_depth=depth)
     theirs = sample(plain, draws=400).get_samples()
     for name in ("slope", "range_km", "persistence"):
         pair = [np.ravel(x[name]) for x in (ours, theirs)]
