@@ -119,8 +119,9 @@ def assumptions(results: Results) -> Iterator[str]:
     if projection is None:
         return
     yield (
-        "In trials on 15 seasons, 95% intervals of return levels held the truth only 80% to 90% "
-        "of the time, and it mostly lay above them when they missed."
+        "In trials on 15 seasons, 95% intervals of return levels held the truth only 70% to 90% "
+        "of the time at a gauge, and 50% to 60% over an area. It mostly lay above them when they "
+        "missed."
     )
     if projection.sizes["scenario"] > 1:
         yield projection.attrs["warming_description"]
