@@ -17,6 +17,7 @@ def mean_rain(gauges, model):
     return draws.mean(["draw", "time"]).to_numpy()
 
 
+@pytest.mark.slow
 def test_one_gauge(small_study):
     gauges = small_study.read_gauges("train")[:, :1]
     assert 0.5 < mean_rain(gauges, None) / gauges.mean().item() < 2

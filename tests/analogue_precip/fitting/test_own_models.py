@@ -46,6 +46,7 @@ def points(lon, lat):
     return xr.Dataset(coords=coords)
 
 
+@pytest.mark.slow
 def test_a_term_is_learned_and_reaches_new_days_and_places(small_study, small_fit, tmp_path):
     gauges, rng = small_study.read_gauges("train"), np.random.default_rng(0)
     east_late = (gauges.time.dt.year - 2002.5) * (gauges.lon + 30) > 0

@@ -28,6 +28,7 @@ def test_a_site_beside_a_gauge_has_its_rain(small_fit):
         np.testing.assert_allclose(beside, at, rtol=slack)
 
 
+@pytest.mark.slow
 def test_a_map_guides_the_places_around_one_gauge_and_is_kept_with_the_fit(small_study, tmp_path):
     gauge = small_study.read_gauges("train")[:, :1]
     steps = np.linspace(-1, 1, 21)
