@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax.scipy.linalg import cho_solve
@@ -23,6 +24,7 @@ Vector = Float[Array, "parameter"]
 Matrix = Float[Array, "parameter parameter"]
 
 BLOCK = 10  # iterations, between changes of what warm-up learns
+MEASURING = 0.8  # the share of warm-up in which curvature is measured
 
 _NUDGE, _NUDGE_SDS = 1e-3, 0.3  # for Hessians, from differences of the gradient
 _LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
@@ -44,7 +46,7 @@ class Adaptation(NamedTuple):
     def at(cls, iteration: ArrayLike, warmup: ArrayLike) -> Self:
         """Curvature is measured often at first. The last fifth of warm-up only settles steps."""
         (block, within), blocks = jnp.divmod(iteration, BLOCK), jnp.asarray(warmup) // BLOCK
-        due = (block < blocks.clip(1, 4)) | ((block < 0.8 * blocks) & (block % 4 == 3))
+        due = (block < blocks.clip(1, 4)) | ((block < MEASURING * blocks) & (block % 4 == 3))
         rate = (block < blocks) * 0.8 / (1 + block) ** 0.6
         # The first field is made up, and takes a few sweeps to look like one.
         measure = due & (within == 3)
@@ -60,6 +62,11 @@ class Tuning(NamedTuple):
     @classmethod
     def blank(cls, size: int, step: float) -> Self:
         return cls(_UNMEASURED * jnp.eye(size), jnp.log(jnp.asarray(step, float)))
+
+    def pooled(self) -> Self:
+        """Of several chains, each with the mean curvature and the median step."""
+        centres = np.mean(self.curvature, 0), np.median(self.log_step)
+        return self._make(x + 0 * own for x, own in zip(centres, self, strict=True))
 
     def with_hessian(self, hessian: Matrix, memory: ArrayLike) -> Self:
         """Blend in a Hessian, unless it is not finite."""

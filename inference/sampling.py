@@ -1,5 +1,6 @@
 """Run the chains of both parts side by side, in rounds that can be saved and resumed."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from analogue_precip.inference import compiling
 from analogue_precip.inference.autoregressive.padding import LONG_RECORD, pad
 from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, Plan, State, plan_for
-from analogue_precip.inference.nuts import BLOCK
+from analogue_precip.inference.nuts import BLOCK, MEASURING
 from analogue_precip.inference.target import DAILY, without
 from analogue_precip.models.design import Design, Readings, Values
 from analogue_precip.models.intensity import intensity
@@ -59,7 +60,8 @@ def advance(
     key: Array, part: Part, state: State, done: Array, warmup: Array
 ) -> tuple[State, tuple]:
     """A `BLOCK` of iterations, with each one's global parameters and diagnostics."""
-    kernel = FieldGibbs(part.function)
+    # A sparse field's steps are long, so seven of them turn far enough.
+    kernel = FieldGibbs(part.function, max_tree_depth=4 if part.design.neighbours.head else 3)
 
     def iterate(state: State, turn: tuple[Array, Array]) -> tuple[State, tuple[Values, Values]]:
         before = GibbsState(state, part.plan, turn[0], warmup, turn[1], {})
@@ -103,6 +105,10 @@ class Schedule:
     @property
     def shared_blocks(self) -> int:
         return 0 if self.apart else 2 * self.warmup_blocks // 3
+
+    @property
+    def measuring_blocks(self) -> int:
+        return math.ceil(MEASURING * self.warmup_blocks)
 
     def groups(self) -> list[tuple[Any, list[int]]]:
         """Which chains run together, and on which device."""
@@ -201,6 +207,12 @@ def _extended(schedule: Schedule, trace: Trace, until: int, groups: list[tuple])
     )
 
 
+def _with_pooled_tunings(trace: Trace) -> Trace:
+    """One chain's few Hessians can be unlucky, and it would then take short steps to the end."""
+    tunings = {name: tuning.pooled() for name, tuning in trace.states.tunings.items()}
+    return trace._replace(states=trace.states._replace(tunings=tunings))
+
+
 def extend(
     parts: dict[str, Part],
     schedule: Schedule,
@@ -215,8 +227,8 @@ def extend(
     started: set[str] = set()
 
     def round_end(name: str) -> int:
-        done, shared = traces[name].blocks, schedule.shared_blocks
-        return min(shared if done < shared else goals[name], done + _BLOCKS_PER_ROUND)
+        done, stops = traces[name].blocks, (schedule.shared_blocks, schedule.measuring_blocks)
+        return min(goals[name], done + _BLOCKS_PER_ROUND, *(x for x in stops if x > done))
 
     def submit(name: str, end: int) -> list[Future]:
         run = partial(_run_group, name, parts[name], schedule, traces[name], end, compiled)
@@ -232,7 +244,10 @@ def extend(
     def gathered(name: str, end: int, jobs: list[Future]) -> Trace:
         results = [job.result() for job in jobs]
         if end > schedule.shared_blocks:
-            return _extended(schedule, traces[name], end, results)
+            trace = _extended(schedule, traces[name], end, results)
+            # Chains that number their classes differently have different curvatures.
+            pools = end == schedule.measuring_blocks and parts[name].design.classes == 1
+            return _with_pooled_tunings(trace) if pools else trace
         states = jax.tree.map(lambda x: x[:1].repeat(schedule.chains, 0), results[0][0])
         return traces[name]._replace(blocks=end, states=states)
 

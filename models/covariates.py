@@ -21,10 +21,11 @@ _NETWORK_WEIGHT = 0.2  # a site far from all gauges falls back on the network's 
 
 
 class Calendar(NamedTuple):
-    """What the gauges' normals say of each day."""
+    """What the gauges' normals say of each day, and the predictors of the day before."""
 
     usual_wet: Float[Array, "day gauge"]
     cycle: Float[Array, "day harmonic"]  # the `HARMONICS`, or none where the season is short
+    explained: Float[Array, "day 2"]  # of the network's anomalies yesterday: wet share and amount
     lateness: Float[Array, "day gauge"] | None  # at every site, once it is in a design
 
 
@@ -77,6 +78,7 @@ class Layout(NamedTuple):
     neighbourhood: Float[Array, "site gauge"] | None  # None: amounts ignore occurrence
     heights: Float[Array, "site"]  # these two carry a site effect from the gauges
     effect_range_km: Float[Array, ""]
+    surveyed: Bool[Array, "site"]  # else its height is a guess from the gauges around
     # Other sites interpolate the gauges' covariates, and so have none that was never fitted.
     carry: Nearby | None = None
     threshold: Float[Array, "month site"] | None = None

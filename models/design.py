@@ -34,6 +34,7 @@ class Priors:
     degrees_of_freedom_sd: float = 0.8
     offset_spread_sd: float = 0.5
     offset_skew_sd: float = 0.3
+    storminess: float = 0.0  # the mean of that skew, and of that spread's slope in the wet share
 
 
 class Names(NamedTuple):

@@ -130,6 +130,7 @@ def conditional_design():
         rng, follows = np.random.default_rng(0), np.arange(days) % 7 > 0
         late, angle = np.linspace(-0.6, 0.6, gauges), np.arange(days) / 5
         by_day = rng.uniform(0.2, 0.6, (days, gauges)), np.c_[np.cos(angle), np.sin(angle)]
+        by_day += (rng.normal(0, 0.1, (days, 2)),)
         calendar = Calendar(*(np.float32(x) for x in (*by_day, np.tile(late, (days, 1)))))
 
         def family(network):

@@ -1,5 +1,6 @@
 """From the settings and the network to what the model functions are given."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -29,6 +30,7 @@ _HEAD_SITES, _NEAR, _WIDE = 500, 20, 12
 _MOST_WITH_DISTANCES = 4_096
 _COEFFICIENT_SDS = 1.0, 0.5  # on the probit scale, and on that of normal scores
 _STORM_KM = 100.0  # the usual range, however small the network
+_STORMINESS = 0.4  # fits under priors about zero find 0.25 to 1
 # Fewer gauges cannot tell the nugget from the smoothness, nor a day's offset from its noise.
 _FEW_GAUGES = 8
 _FIRM = {
@@ -51,6 +53,17 @@ class Observations(NamedTuple):
     @property
     def wet_share(self) -> float:
         return float(self.wet.sum() / self.present.sum())
+
+    @property
+    def mean_score(self) -> float:
+        return float(self.scores.sum() / self.wet.sum())
+
+    def anomaly_slopes(self, general: np.ndarray, usual_wet: np.ndarray) -> np.ndarray:
+        """Of the network's mean anomalies of being wet and of amount, in the predictors."""
+        both = self.present * (self.wet - usual_wet), self.wet * (self.scores - self.mean_score)
+        known = self.present.any(1)
+        means = np.stack(both, -1).sum(1)[known] / self.present[known].sum(1, keepdims=True)
+        return np.linalg.lstsq(general[known], means)[0]
 
     def residuals(self, general: np.ndarray) -> list[np.ndarray]:
         """What a regression on the `general` predictors leaves of each part's daily level."""
@@ -89,14 +102,9 @@ class AutoregressiveParts(NamedTuple):
         if not self.model.persistence:
             return [Autoregressive()] * 2
         seen, start = self.observations, Past.unknown(len(neighbourhood))
-        nearby, usual = (
-            Nearby.of(neighbourhood),
-            (seen.wet_share, seen.scores.sum() / seen.wet.sum()),
-        )
-        rest = *(None,) * 5, carry
-        return [
-            Autoregressive(lags=Lags._make((nearby, np.float32(x), start, *rest))) for x in usual
-        ]
+        of_days: Any = dict.fromkeys(("follows", "present"))  # `on_days` fills these in
+        lags = partial(Lags, Nearby.of(neighbourhood), past=start, carry=carry, **of_days)
+        return [Autoregressive(lags=lags(np.float32(x))) for x in (seen.wet_share, seen.mean_score)]
 
 
 class PaperParts(NamedTuple):
@@ -136,7 +144,7 @@ def _priors(model: ModelSettings, part: int, normals: Normals | None) -> Priors:
     given["coefficient_sd"] = given["coefficient_sd"] or (_COEFFICIENT_SDS[part] if firm else 3.0)
     given["scale"] = given["scale"] or ((2.0, 0.4) if firm else (0.1, 10.0))
     if normals is not None and not joint:
-        given["least_median_range_km"] = _STORM_KM
+        given |= {"least_median_range_km": _STORM_KM, "storminess": _STORMINESS}
         if normals.stored.sizes["gauge"] < _FEW_GAUGES:
             given |= {
                 x: y for x, y in _FIRM.items() if given.get(x) == getattr(PriorSettings(), x, None)
@@ -201,6 +209,7 @@ def make_layout(
         neighbourhood.astype(precision) if model.wetness else None,
         np.zeros(len(xy)) if heights is None else heights,
         np.float64(network.effect_range_km),
+        np.isfinite(elevation),
         carry,
         None,
     )

@@ -73,7 +73,7 @@ def calendar_predictors(model: ModelSettings, days: pd.Index) -> NamedPredictors
     return NamedPredictors(general, {}, dict(general))
 
 
-def _usual_wet(normals: Normals) -> np.ndarray:
+def usual_wet(normals: Normals) -> np.ndarray:
     return normals.by_month(normals.at_gauges()).wet
 
 
@@ -86,19 +86,21 @@ def add_seasons(
 ) -> None:
     """The month's usual wet share, over the network and at each gauge."""
     if _has_seasons(model, normals):
-        probits = ndtri(_usual_wet(normals))
+        probits = ndtri(usual_wet(normals))
         probits = (probits - normals.stored.days.data @ probits)[months_of(days)]
         named.general["usual_wet_share"] = probits.mean(1)
         named.patterns["usual_wet_share"] = probits - probits.mean(1, keepdims=True)
 
 
-def calendar_of(model: ModelSettings, normals: Normals, days: pd.Index) -> Calendar:
-    """Beyond the record, a gauge keeps the hour of its nearest year."""
+def calendar_of(
+    model: ModelSettings, normals: Normals, days: pd.Index, anomalies: np.ndarray
+) -> Calendar:
+    """`anomalies` are as predicted. Beyond the record, a gauge keeps its nearest year's hour."""
     cycle, late = annual_cycle(days)[:, : len(HARMONICS) * _has_seasons(model, normals)], None
     if (by_year := normals.stored.get("lateness")) is not None:
         rows = (np.asarray(days.year) - by_year.year.data[0]).clip(0, len(by_year) - 1)
         late = by_year.to_numpy()[rows]
-    arrays = _usual_wet(normals)[months_of(days)], cycle, late
+    arrays = usual_wet(normals)[months_of(days)], cycle, np.roll(anomalies, 1, 0), late
     return Calendar._make(None if x is None else x.astype(np.float32) for x in arrays)
 
 

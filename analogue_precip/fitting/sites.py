@@ -1,6 +1,6 @@
 """The margins of sites between the gauges, and the law that the process has there."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from analogue_precip.fitting.margins import format_3
 from analogue_precip.fitting.margins.curve import matched
+from analogue_precip.fitting.margins.normals import TERMS
 from analogue_precip.fitting.training import Training
 from analogue_precip.inference.predictive import effect_at_sites, key_at, residual_at_sites
 from analogue_precip.models.covariates import Layout
@@ -18,6 +19,8 @@ from analogue_precip.models.nearby import Nearby
 from analogue_precip.models.normals import Variogram
 
 _CHUNK = 2_000
+# Of unknown heights, in sds of the gauges'. A gauge on a peak says little of the land around.
+_RELIEF = Variogram(long_sd=0.7, short_sd=0.7, nugget_sd=0.03, short_km=20.0, long_km=150.0)
 
 
 @jax.tree_util.register_static
@@ -78,10 +81,9 @@ class Sites:
         return np.asarray(self.layout.designs[0].xy)
 
     @cached_property
-    def _trend(self) -> tuple[np.ndarray, np.ndarray]:
+    def _guide(self) -> np.ndarray:
         design = self.layout.designs[0]
-        guide = self.training.guide(np.asarray(design.lon), np.asarray(design.lat))
-        return np.asarray(self.layout.heights), guide
+        return self.training.guide(np.asarray(design.lon), np.asarray(design.lat))
 
     def drawn(self, sample: int, seed: int, draw: int) -> SiteMargins:
         """Under one `sample` of the gauges' margins, with a draw of what they leave open."""
@@ -93,11 +95,10 @@ class Sites:
                 return residual
             return residual_at_sites(key_at(seed, draw, 4, term), self.layout, variogram, residual)
 
-        return self._matched(self.training.normals.at_sites(sample, *self._trend, krige), sample)
+        return self._matched(sample, krige)
 
     def expected(self) -> SiteMargins:
         network = self.training.network
-        assert self.training.normals is not None
 
         def krige(_: int, variogram: Variogram, residual: np.ndarray) -> np.ndarray:
             pull = np.linalg.solve(variogram.among(network.distance), residual)
@@ -107,11 +108,16 @@ class Sites:
             )
             return np.append(residual, found[len(residual) :])
 
-        return self._matched(self.training.normals.at_sites(0, *self._trend, krige), 0)
+        return self._matched(0, krige)
 
-    def _matched(self, terms: np.ndarray, sample: int) -> SiteMargins:
+    def _matched(self, sample: int, krige: Callable[..., np.ndarray]) -> SiteMargins:
         normals, regional = self.training.normals, self.training.margins
         assert normals is not None and regional is not None
+        heights, gauges = np.asarray(self.layout.heights), len(self.training.network.xy)
+        if heights.any() and not np.all(self.layout.surveyed[gauges:]):
+            guessed = krige(len(TERMS), _RELIEF, heights[:gauges])
+            heights = np.where(self.layout.surveyed, heights, guessed)
+        terms = normals.at_sites(sample, heights, self._guide, krige)
         months = normals.by_month(terms, sample, self.carry)
         tables = matched(regional, months, self.carry.sum(regional.power.data), sample)
         return SiteMargins(*tables, terms[2] - self.carry.sum(terms[2]))

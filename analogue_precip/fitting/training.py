@@ -35,6 +35,7 @@ from analogue_precip.fitting.predictors import (
     calendar_of,
     calendar_predictors,
     index_predictors,
+    usual_wet,
 )
 from analogue_precip.inference import compiling
 from analogue_precip.inference.sampling import Part
@@ -319,16 +320,23 @@ class Training:
         return self._named(self.days, self.components, out_of_fold, None)
 
     @cached_property
+    def _general(self) -> np.ndarray:
+        return np.column_stack(list(self._own_named.general.values()))
+
+    @cached_property
     def _family(self) -> Any:
-        general = np.column_stack(list(self._own_named.general.values()))
         return designs.family_parts(
-            self.model, self.observations, general, self.links, calendars.follows(self.days)
+            self.model, self.observations, self._general, self.links, calendars.follows(self.days)
         )
 
     def _stacked(self, named: NamedPredictors, days: pd.Index, links: Links | None) -> Predictors:
-        return named.stacked(days, len(self.network.xy))._replace(
-            analogues=self._family.analogues(links),
-            calendar=None if self.normals is None else calendar_of(self.model, self.normals, days),
+        found = named.stacked(days, len(self.network.xy))
+        found = found._replace(analogues=self._family.analogues(links))
+        if (normals := self.normals) is None:
+            return found
+        slopes = self.observations.anomaly_slopes(self._general, usual_wet(normals)[self.month])
+        return found._replace(
+            calendar=calendar_of(self.model, normals, days, found.general @ slopes)
         )
 
     @cached_property

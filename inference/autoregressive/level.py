@@ -1,8 +1,8 @@
 """The coefficients of the days' level, given a sparse field.
 
-With the uniforms held, these move slowly on a dense network, whose signs all but give each day's
-level away. With the field held they move slowly on a sparse one. So the sampler does both in turn
-(Yu and Meng, 2011).
+With the auxiliary variables held, these move slowly on a dense network, whose readings then all but
+give each day's level away. With the field held they move slowly on a sparse one. So the sampler
+does both in turn (Yu and Meng, 2011).
 """
 
 import jax
@@ -12,14 +12,24 @@ from jaxtyping import Array, Bool, Float
 
 from analogue_precip.inference.numerics.variates import single
 from analogue_precip.inference.nuts import Vector
+from analogue_precip.models.field import GaussianField, of_class
 from analogue_precip.models.vecchia import BySite, Factor
 
 PARAMETERS = ("day_coefficients", "persistence", "analogue_strength")
+OVERSHOOT = 0.7  # over-relaxation (Adler, 1981), since the field leaves the level little room
+
+
+def _evidence(factor: Factor, noise: BySite, held: Bool[Array, "site"]) -> Float[Array, "2 day"]:
+    """At unit variance, each day gives a rise δ the log density (shift - precision δ / 2) δ."""
+    groups, rows = factor.neighbours.groups, factor.rows
+    white = (rows * held[groups]).sum(1, keepdims=True)
+    shift = single(jnp.zeros(len(held)).at[groups].add(rows * white)) @ noise
+    return jnp.stack([shift, jnp.full(len(shift), (white**2).sum())])
 
 
 def draw_change(
     key: Array,
-    factor: Factor,
+    process: GaussianField,
     noise: BySite,
     read: Bool[Array, "site day"],
     covariates: Float[Array, "day parameter"],
@@ -27,12 +37,11 @@ def draw_change(
     prior_variance: Vector,
 ) -> Vector:
     """The prior is that of the change. Days and sites with no reading are to follow the level."""
-    held, groups = read.any(1), factor.neighbours.groups
-    rows = factor.rows
-    white = (rows * held[groups]).sum(1, keepdims=True)
-    pull = jnp.zeros(len(held)).at[groups].add(rows * white)
-    covariates *= read.any(0)[:, None]
-    precision = (white**2).sum() * covariates.T @ covariates + jnp.diag(1 / prior_variance)
-    root = jnp.linalg.cholesky(precision)
-    shift = (single(pull) @ noise) @ covariates + prior_mean / prior_variance
-    return cho_solve((root, True), shift + root @ jax.random.normal(key, shift.shape))
+    by_class = [_evidence(factor, noise, read.any(1)) for factor in process.factors]
+    shifts, precisions = of_class(process.label, by_class) * read.any(0) / process.scale**2
+    root = jnp.linalg.cholesky(
+        covariates.T * precisions @ covariates + jnp.diag(1 / prior_variance)
+    )
+    shift = (1 + OVERSHOOT) * (shifts @ covariates + prior_mean / prior_variance)
+    jolt = (1 - OVERSHOOT**2) ** 0.5 * jax.random.normal(key, shift.shape)
+    return cho_solve((root, True), shift + root @ jolt)

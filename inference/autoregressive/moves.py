@@ -1,7 +1,7 @@
 """One iteration of the default family.
 
 NUTS moves the global parameters with the daily sites reparameterised. Gibbs steps then move what it
-is slow in, given the field: occurrence's level and stretch, and the site random effect.
+is slow in, given the field: the days' level, occurrence's stretch, and the site random effect.
 """
 
 import jax
@@ -20,6 +20,8 @@ from analogue_precip.inference.nuts import Transitions, Vector
 from analogue_precip.inference.target import DAILY, Run, Target, without
 from analogue_precip.models import site_effect
 from analogue_precip.models.design import Design, Readings, Values
+from analogue_precip.models.field import GaussianField
+from analogue_precip.models.vecchia import BySite
 
 _OF_EFFECT = (*site_effect.PARAMETERS, "lasting_modes")
 
@@ -101,11 +103,14 @@ class AutoregressiveMoves:
 
         run = at(nuts("field", next(keys), log_density, space.position))[0]
         daily = self.daily.invert(next(keys), run, auxiliary)
-        if not run.terms.amounts:
-            if names := list(filter(target.is_normal, level.PARAMETERS)):
-                run, daily = self._move_level(next(keys), names, run, daily)
-            if run.terms.shift is None and target.are_free(stretch.PARAMETERS):
-                run, daily = self._move_stretch(next(keys), run, daily)
+        if names := list(filter(target.is_normal, level.PARAMETERS)):
+            run, daily = self._move_level(next(keys), names, run, daily)
+        if (
+            not run.terms.amounts
+            and run.terms.shift is None
+            and target.are_free(stretch.PARAMETERS)
+        ):
+            run, daily = self._move_stretch(next(keys), run, daily)
         if self.draws_effect:
             run, daily = self._move_effect(next(keys), run, daily)
         return run.parameters | self._as_sites(daily), self.daily.redraw(next(keys), run, daily)
@@ -130,12 +135,23 @@ class AutoregressiveMoves:
             ravel_pytree({name: getattr(run.sites[name]["fn"], moment) for name in names})[0]
             for moment in ("mean", "variance")
         )
-        covariates = jax.jacfwd(lambda at: self._rerun(run, unravel(at))["day_offset"])(now)
-        (factor,), read = run.memos["factors"], self.bounds.read
-        noise = daily["field"] - mean_of(run)
-        change = level.draw_change(key, factor, noise, read, covariates, centre - now, variance)
-        following = single(covariates @ change) * ~(read.any(0) & read.any(1, keepdims=True))
-        return self._rerun(run, unravel(now + change)), {"field": daily["field"] + following}
+
+        def expected(at: Vector) -> Array:
+            there = self._rerun(run, unravel(at))
+            return there.law("day_offset").mean if run.terms.amounts else there["day_offset"]
+
+        covariates, read = jax.jacfwd(expected)(now), self.bounds.read
+        process, noise = self._noise(run, daily)
+        change = level.draw_change(key, process, noise, read, covariates, centre - now, variance)
+        rise, unread = covariates @ change, ~(read.any(0) & read.any(1, keepdims=True))
+        moved = {"field": daily["field"] + single(rise) * unread}
+        if run.terms.amounts:  # an offset keeps its departure from what is expected
+            moved["day_offset"] = daily["day_offset"] + rise
+        return self._rerun(run, unravel(now + change)), daily | moved
+
+    def _noise(self, run: Run, daily: Values) -> tuple[GaussianField, BySite]:
+        whole = self._rerun(run, without(daily, "field"))
+        return whole.law("field"), daily["field"] - mean_of(whole)
 
     def _move_stretch(self, key: Array, run: Run, daily: Values) -> tuple[Run, Values]:
         mean, held = mean_of(run), self.bounds.read.any(1)
@@ -148,9 +164,8 @@ class AutoregressiveMoves:
         """A day with no reading would only hold the effect back, so its field follows instead."""
         effect, read = run.terms.design.lasting, self.bounds.read.any(0)
         assert effect is not None
-        whole = self._rerun(run, without(daily, "field"))
-        noise = daily["field"] - mean_of(whole)
-        evidence = Evidence.of(whole.law("field"), effect.patterns, noise, read)
+        process, noise = self._noise(run, daily)
+        evidence = Evidence.of(process, effect.patterns, noise, read)
         moved = move_site_effect(key, run, evidence)
         change = effect.patterns @ (moved["lasting_modes"] - run["lasting_modes"])
         following = single(change[self.neighbours.order, None]) * ~read

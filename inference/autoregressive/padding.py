@@ -45,6 +45,7 @@ def pad(design: Design, readings: Readings, *, snug: bool = True) -> tuple[Desig
             calendar = calendar._replace(
                 usual_wet=_grow(calendar.usual_wet, days, gauges, fill=0.5),
                 cycle=_grow(calendar.cycle, days),
+                explained=_grow(calendar.explained, days),
                 lateness=_grow(calendar.lateness, days, gauges),
             )
         lags = lags._replace(

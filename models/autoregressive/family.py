@@ -110,10 +110,11 @@ class Autoregressive:
         if self.lags is not None:
             priors["persistence"] = dist.Normal(0.0, min(design.priors.coefficient_sd, 1.0))  # φ
         if amounts:  # occurrence has no random offset: signs cannot tell one from a long range
-            given, slopes = design.priors, len(self.names(design, amounts).spread)
-            priors["offset_spread"] = each(dist.Normal(0.0, given.offset_spread_sd), slopes)  # p
-            priors["noise_spread"] = each(dist.Normal(0.0, 0.5), slopes)  # q
-            priors["offset_skew"] = dist.Normal(0.0, given.offset_skew_sd)  # κ
+            given, names = design.priors, self.names(design, amounts).spread
+            rises = given.storminess * np.isin(names, "wet_share_probit")
+            priors["offset_spread"] = dist.Normal(rises, given.offset_spread_sd).to_event(1)  # p
+            priors["noise_spread"] = each(dist.Normal(0.0, 0.5), len(names))  # q
+            priors["offset_skew"] = dist.Normal(given.storminess, given.offset_skew_sd)  # κ
             priors["offset_variance"] = variance(design)  # σ_γ²
         return priors
 

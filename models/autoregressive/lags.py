@@ -128,7 +128,10 @@ class Lags(NamedTuple):
 
         usual = self.usual if calendar is None else _mean_over(calendar.usual_wet, gauged)
         wetter = level if self.shares is None else self.follows * ((1 + self.shares[0]) / 2 - usual)
-        latest = jnp.stack([level, usual, wetter])[:, None]
+        # What the atmosphere brought does not feed back, or a forced change would be magnified.
+        explained = jnp.zeros(2) if calendar is None else observed.any() * calendar.explained
+        own = explained[int(self.shares is not None)]
+        latest = jnp.stack([level - own, usual, wetter - explained[0]])[:, None]
         before = jnp.where(self.follows & (past.slow[1, 0] > 0), past.slow, latest * _IF_UNKNOWN)
         slow = (before + _RATES * (latest - before)).astype(jnp.float32)
         of_part = self._of_occurrence if self.shares is None else self._of_intensity

@@ -17,7 +17,7 @@ def test_a_storm_is_followed_from_the_early_gauges_to_the_late_ones():
     np.testing.assert_array_equal(found.tomorrow, [0.5, 0.5, 0.5, 0.25])
 
 
-def test_the_running_means_weigh_earlier_days_exponentially_and_restart_after_a_gap(
+def test_the_running_means_weigh_what_was_unexplained_exponentially_and_restart_after_a_gap(
     conditional_design,
 ):
     rng = np.random.default_rng(0)
@@ -25,7 +25,7 @@ def test_the_running_means_weigh_earlier_days_exponentially_and_restart_after_a_
     lags, field = design.family.lags, rng.normal(0, 0.5, (14, 6))
     lagged = lags.observe(design.gauged, field)[0]
     found = dict(zip(lags.names.day, lagged.day, strict=True))
-    level = (wet * (field - lags.usual)).mean(1)
+    level = (wet * (field - lags.usual)).mean(1) - np.roll(lags.calendar.explained[:, 1], -1)
     for name, days in {"past_week": 7, "past_month": 30, "past_half_year": 180}.items():
         for first in (0, 7):
             series = pd.Series([0, *level[first : first + 6]])

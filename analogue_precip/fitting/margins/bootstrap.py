@@ -6,15 +6,7 @@ import numpy as np
 import scipy.sparse
 
 DRAWS = 400
-
-
-def pivoted(samples: np.ndarray) -> np.ndarray:
-    """The truth lies from the estimate, sample 0, as that lies from its resamples.
-
-    Most records lack their share of great storms, and most resamples lack the record's. Without
-    this turn the two errors would add up.
-    """
-    return 2 * samples[0] - samples
+ROUGH_SAMPLES = 41  # enough for a variance
 
 
 class WetReadings(NamedTuple):

@@ -4,33 +4,24 @@ This is the index-flood method (Hosking and Wallis, 1997). The gauges share a cu
 generalised Pareto, and each month stretches that tail.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from scipy.special import exprel, log_ndtr, ndtri
 from scipy.stats import norm
 
-from analogue_precip.fitting.margins.bootstrap import WetReadings, pivoted
-from analogue_precip.fitting.margins.normals import Months
+from analogue_precip.fitting.margins.bootstrap import ROUGH_SAMPLES, WetReadings
+from analogue_precip.fitting.margins.normals import Months, Normals
+from analogue_precip.fitting.margins.pareto import fit_pareto
 from analogue_precip.fitting.margins.shrinkage import noise_of, over_months
 from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES, regional_log_ratio
-
-
-class ShapePrior(NamedTuple):
-    mean: float
-    sd: float
-    # Real tails are Pareto only in the limit, so no record pins the far shape closer than this.
-    drift: float = 0.0
-
 
 POWERS = np.exp(np.linspace(-2, 2, 41))
 
 _TAIL_SHARE, _FEWEST_IN_TAIL, _BODY_KNOTS = 0.05, 100, 40
-# Long records worldwide (Papalexiou and Koutsoyiannis, 2013), widened for seasons and short ones.
-_SHAPE_PRIOR = ShapePrior(0.12, 0.15, 0.05)
 _TAIL_SEASONS = 0.15, 0.08  # prior scales of the log stretch's harmonic and finer detail
-_ROUGH_SAMPLES, _POWER_TURNS = 41, 4
+_POWER_TURNS = 4
 _POWER_PRIOR_READINGS = 300, 100  # that a month's and a gauge's own must outweigh
 _WIDEST_STRETCH = 2.5
 _CHANCES = norm.pdf(SCORES) * (SCORES < 4.5) / norm.pdf(SCORES).sum()  # no record shows more
@@ -40,39 +31,11 @@ def _tail_share(log_ratio: np.ndarray) -> float:
     return np.clip(_FEWEST_IN_TAIL / len(log_ratio), _TAIL_SHARE, 1 - ANCHOR)
 
 
-def _pareto(
-    rng: np.random.Generator,
-    excess: np.ndarray,
-    block: np.ndarray,
-    weights: np.ndarray,
-    prior: ShapePrior,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each draw's shape and scale, by L-moments. The shape is drawn towards its prior."""
-    order = excess.argsort()
-    excess, block, moments = excess[order], block[order], []
-    for own in weights:
-        share = own[block] / own[block].sum()
-        moments.append([share @ excess, share @ (excess * (2 * share.cumsum() - share - 1))])
-    mean, spread = np.transpose(moments)
-    shapes = 2 - mean / spread.clip(1e-9)
-    # A bootstrap of few storms cannot show how little they say.
-    variance = max(shapes[1:].var(), 1 / len(excess) + 0.1 / len(np.unique(block)))
-    shapes[1:] = shapes[0] + (shapes[1:] - shapes[1:].mean()) * np.sqrt(
-        variance / shapes[1:].var().clip(1e-12)
-    )
-    varies = np.arange(len(shapes)) > 0
-    expected = prior.mean + prior.sd * rng.standard_normal(len(shapes)) * varies
-    shapes = (shapes * prior.sd**2 + expected * variance) / (prior.sd**2 + variance)
-    if prior.drift:
-        shapes += prior.drift * rng.standard_normal(len(shapes)) * varies
-    return shapes, mean * (1 - shapes)
-
-
 def fit_curves(
     rng: np.random.Generator,
     sample: WetReadings,
     log_ratio: np.ndarray,
-    prior: ShapePrior = _SHAPE_PRIOR,
+    fit_tail: Callable[..., tuple[np.ndarray, np.ndarray]] = fit_pareto,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's regional curve, and its tail's shape."""
     share = _tail_share(log_ratio)
@@ -83,7 +46,7 @@ def fit_curves(
     below = counts.cumsum(1)[:, :-1] / counts.sum(1, keepdims=True)
     threshold, heavy = np.exp(knots[-1]), bins == len(knots)
     excess = np.exp(log_ratio[heavy]) - threshold
-    shapes, scales = _pareto(rng, excess, sample.block[heavy], sample.weights, prior)
+    shapes, scales = fit_tail(rng, sample._replace(day=sample.day[heavy]), excess)
 
     rarity = np.maximum(np.log1p(-below[:, -1:]) - log_ndtr(-SCORES), 0)
     tail = threshold + scales[:, None] * rarity * exprel(shapes[:, None] * rarity)
@@ -128,29 +91,42 @@ def _powers(curve: np.ndarray, ratio: np.ndarray, cells: tuple, shape: tuple) ->
     return np.exp(usual + np.add.outer(*own))
 
 
+def _scattered(regional: xr.Dataset, normals: Normals, power: np.ndarray) -> np.ndarray:
+    """Draws of the gauges' scales and stretches, less the error that they all share."""
+    each = (normals.by_month(normals.at_gauges(x), x) for x in range(ROUGH_SAMPLES))
+    logs = np.log([matched(regional, months, power)[1::2] for months in each])
+    shared = ((logs - logs[0]) * regional.reading_share.data).sum((2, 3), keepdims=True)
+    return np.exp(logs - shared).swapaxes(0, 1)
+
+
 def fit_regional(
     rng: np.random.Generator,
     readings: WetReadings,
     month: np.ndarray,
-    at_gauges: Months,
+    normals: Normals,
     seasonal: bool,
 ) -> xr.Dataset:
-    """The curve depends on the gauges' own terms, and they on it, so they take turns."""
-    month = month[readings.day] * seasonal
-    cells = month, readings.gauge
+    """The curve depends on the gauges' own terms, and they on it, so they take turns.
+
+    Those terms' estimates have taken up some of each great storm, and would leave the curve too
+    light. So each reading is scaled by a draw of them, as in stochastic EM.
+    """
+    month, at_gauges = month[readings.day] * seasonal, normals.by_month(normals.at_gauges())
+    cells, draw = (month, readings.gauge), rng.integers(1, ROUGH_SAMPLES, len(month))
     counts = np.zeros(at_gauges.wet.shape)
     np.add.at(counts, cells, 1)
     scale = at_gauges.amount * np.quantile(readings.mm / at_gauges.amount[cells], ANCHOR)
-    power = stretch = np.ones_like(scale)
-    for samples in (_ROUGH_SAMPLES, _ROUGH_SAMPLES, None):
+    power, drawn = np.ones_like(scale), (scale[cells], 1.0)
+    for samples in (ROUGH_SAMPLES, ROUGH_SAMPLES, None):
         some = readings._replace(weights=readings.weights[:samples])
-        log_ratio = regional_log_ratio(readings.mm, scale[cells], power[cells], stretch[cells])
+        log_ratio = regional_log_ratio(readings.mm, drawn[0], power[cells], drawn[1])
         threshold = np.exp(np.quantile(log_ratio, 1 - _tail_share(log_ratio), method="lower"))
         tail = _tail_stretches(rng, some, month, np.exp(log_ratio) - threshold) ** seasonal
-        curves, shapes = fit_curves(rng, some, _stretched(log_ratio, threshold, 1 / tail[0, month]))
+        log_ratio = _stretched(log_ratio, threshold, 1 / tail[draw, month])
+        curves, shapes = fit_curves(rng, some, log_ratio)
         variables = {
-            "curve": (("sample", "score"), np.maximum.accumulate(pivoted(curves), 1)),
-            "tail_shape": ("sample", pivoted(shapes)),
+            "curve": (("sample", "score"), curves),
+            "tail_shape": ("sample", shapes),
             "tail_stretch": (("sample", "month"), tail),
             "tail_threshold": threshold,
             "reading_share": (("month", "gauge"), counts / counts.sum()),
@@ -158,7 +134,8 @@ def fit_regional(
         regional = xr.Dataset(variables, {"score": SCORES})
         for _ in range(_POWER_TURNS):
             power = _powers(curves[0], readings.mm / scale[cells], cells, counts.shape)
-            _, scale, power, stretch = matched(regional, at_gauges, power)
+            scale = matched(regional, at_gauges, power)[1]
+        drawn = tuple(_scattered(regional, normals, power)[:, draw, *cells])
     return regional.assign(power=(("month", "gauge"), power))
 
 

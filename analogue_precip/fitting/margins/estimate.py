@@ -32,7 +32,7 @@ def fit_margins(
     blocks, month = calendars.day_numbers(days) // length, calendars.months_of(days)
     readings = WetReadings.of(rng, mm, mm > wet_mm, blocks, step)
     normals = Normals.fit(rng, readings, ~np.isnan(mm), month, network, guide, seasonal)
-    regional = fit_regional(rng, readings, month, normals.by_month(normals.at_gauges()), seasonal)
+    regional = fit_regional(rng, readings, month, normals, seasonal)
     return Normals(normals.stored.assign(_hours(rng, gauges, network))), regional
 
 

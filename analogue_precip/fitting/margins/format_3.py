@@ -9,7 +9,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from analogue_precip.fitting.margins.bootstrap import WetReadings
-from analogue_precip.fitting.margins.curve import POWERS, ShapePrior, fit_curves
+from analogue_precip.fitting.margins.curve import POWERS, fit_curves
 from analogue_precip.models.margins import ANCHOR, MONTHS, SCORES
 from analogue_precip.models.network import Network
 
@@ -17,6 +17,7 @@ SITE_TERMS = ("scale", "tilt")  # a fit's names for a site's scale and power
 
 _BLOCK_DAYS, _FEWEST_BLOCKS = 30, 30
 _TERM_SD = 0.3  # prior scale of each term of a log scale or power
+_SHAPE_MEAN, _SHAPE_SD = 0.1, 0.1  # of the tail's prior
 
 
 def _smooth(
@@ -84,6 +85,28 @@ def _site_terms(
     return {"scale": scale, "tilt": _smooth(rng, network, log_powers, counts)}
 
 
+def _pareto(
+    rng: np.random.Generator, readings: WetReadings, excess: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's shape and scale, by L-moments. The shape is drawn towards its prior."""
+    order = excess.argsort()
+    excess, block, moments = excess[order], readings.block[order], []
+    for own in readings.weights:
+        share = own[block] / own[block].sum()
+        moments.append([share @ excess, share @ (excess * (2 * share.cumsum() - share - 1))])
+    mean, spread = np.transpose(moments)
+    shapes = 2 - mean / spread.clip(1e-9)
+    # A bootstrap of few storms cannot show how little they say.
+    variance = max(shapes[1:].var(), 1 / len(excess) + 0.1 / len(np.unique(block)))
+    shapes[1:] = shapes[0] + (shapes[1:] - shapes[1:].mean()) * np.sqrt(
+        variance / shapes[1:].var().clip(1e-12)
+    )
+    varies = np.arange(len(shapes)) > 0
+    expected = _SHAPE_MEAN + _SHAPE_SD * rng.standard_normal(len(shapes)) * varies
+    shapes = (shapes * _SHAPE_SD**2 + expected * variance) / (_SHAPE_SD**2 + variance)
+    return shapes, mean * (1 - shapes)
+
+
 def fit_margins(
     mm: np.ndarray, wet: np.ndarray, day_numbers: np.ndarray, network: Network, step: float
 ) -> xr.Dataset:
@@ -94,7 +117,7 @@ def fit_margins(
     scale, power = (at_gauges(terms[name])[0][sample.gauge] for name in SITE_TERMS)
     log_ratio = np.log(sample.mm / scale)
     log_ratio = np.where(log_ratio < 0, log_ratio / power, log_ratio)
-    curves, shapes = fit_curves(rng, sample, log_ratio, ShapePrior(0.1, 0.1))
+    curves, shapes = fit_curves(rng, sample, log_ratio, _pareto)
     variables = {
         f"{term}_{name}": (("sample", "gauge")[: values.ndim], values)
         for term, named in terms.items()

@@ -15,7 +15,7 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 from scipy.stats import norm
 
-from analogue_precip.fitting.margins.bootstrap import WetReadings, pivoted
+from analogue_precip.fitting.margins.bootstrap import ROUGH_SAMPLES, WetReadings
 from analogue_precip.fitting.margins.shrinkage import (
     Surface,
     Trend,
@@ -40,7 +40,7 @@ _FIXED = 1e-4  # the prior sd of a slope that is not to be learned
 _SLOPES = (1.0, _FIXED), (0.5, 0.25), (0.35, 0.2)
 _SD_PER_KM = 0.5  # of each slope in elevation
 _SEASONS = (0.5, 0.15), (0.3, 0.1), (0.15, 0.1)  # of the harmonic, and of the finer detail
-_OWN_SEASONS, _ROUGH_SAMPLES = (0.15, 0.04), 41
+_OWN_SEASONS = 0.15, 0.04
 
 
 class Months(NamedTuple):
@@ -96,7 +96,7 @@ class Normals:
             trend = _trend(network, covariate, own[0], noise[number], _SLOPES[number])
             if not surfaces and guide.any():  # a map holds the relief already
                 trend.sd[1] = _FIXED
-            surfaces.append(over_places(rng, network, pivoted(own), noise[number], trend, scales))
+            surfaces.append(over_places(rng, network, own, noise[number], trend, scales))
         seasons, own_season = sums.seasons(rng), sums.own_seasons()
         values, slopes, variograms, left_out = map(np.array, zip(*surfaces, strict=True))
         variables = {
@@ -212,7 +212,7 @@ class _Sums(NamedTuple):
 
     def own_seasons(self) -> np.ndarray:
         """Each gauge's departure from those, by month and gauge. Unevenness is too noisy."""
-        some = _Sums(*(x[:_ROUGH_SAMPLES].astype(float) for x in self))
+        some = _Sums(*(x[:ROUGH_SAMPLES].astype(float) for x in self))
         days, wet, amounts = some.days, some.wet, some._relative()[0]
         months = ndtri(wet_share(wet.sum(2), days.sum(2)))[..., None]
         weights, annual = days / days.sum(1, keepdims=True), wet_share(wet.sum(1), days.sum(1))

@@ -7,8 +7,11 @@ import xarray as xr
 from scipy import stats
 
 import analogue_precip as ap
+from analogue_precip.fitting.margins.bootstrap import WetReadings
 from analogue_precip.fitting.margins.left_out import left_out
+from analogue_precip.fitting.margins.pareto import fit_pareto
 from analogue_precip.fitting.margins.step import find_step
+from analogue_precip.fitting.sites import Sites
 from analogue_precip.fitting.training import Training, usable_gauges
 
 DAYS, GAUGES = pd.date_range("2001-01-01", "2020-12-31"), 12
@@ -92,6 +95,31 @@ def test_gauges_that_share_their_storms_say_less_of_a_rare_amount():
     curves = (prepared(readings(law, x)).margins.curve for x in (0.0, 0.95))
     apart, together = (x.sel(**rare)[1:].std() for x in curves)
     assert together > 1.5 * apart
+
+
+@pytest.mark.parametrize("shape", [-0.1, 0.0, 0.25])
+def test_the_tail_is_scipys_and_copies_of_a_gauge_make_it_no_surer(shape):
+    rng, found = np.random.default_rng(0), []
+    excess = stats.genpareto(shape, scale=3).rvs(1000, random_state=rng)
+    for copies in (1, 10):
+        mm = np.tile(excess[:, None], copies)
+        sample = WetReadings.of(rng, mm, mm > 0, np.arange(1000), 0)
+        found.append(fit_pareto(rng, sample, mm.ravel()))
+    (shapes, scales), (of_copies, _) = found
+    assert shapes[0] == pytest.approx(stats.genpareto.fit(excess, floc=0)[0], abs=0.015)
+    assert scales[0] == pytest.approx(stats.genpareto.fit(excess, f0=shapes[0], floc=0)[2], 0.01)
+    assert shapes.std() == pytest.approx(np.hypot((1 + shape) / 1000**0.5, 0.05), rel=0.15)
+    assert of_copies.std() == pytest.approx(shapes.std(), rel=0.12)
+
+
+def test_a_site_of_unknown_height_is_in_doubt_unless_it_is_beside_a_gauge():
+    training = prepared(readings(stats.gamma(0.6, scale=10), days=DAYS[:3000]))
+    lon = np.array([1.5, 1.5, training.gauges.lon[0] + 0.002])
+    lat = np.array([45.5, 45.6, training.gauges.lat[0]])
+    sites = Sites(training, training.layout(lon, lat, np.array([750, np.nan, np.nan])))
+    scales = [sites.drawn(draw, 0, draw).scale[0, GAUGES:] for draw in range(1, 100)]
+    known, unknown, beside = np.log(scales).std(0)
+    assert unknown > 1.5 * max(known, beside)
 
 
 def test_one_wild_reading_sets_no_tail_but_a_storm_that_many_saw_does():

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpyro.infer import Predictive
+from scipy.linalg import block_diag
 
 from analogue_precip.inference.autoregressive import level, padding
 from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
 from analogue_precip.inference.target import DAILY, Run, Target, without
 from analogue_precip.models.design import Readings
-from analogue_precip.models.field import Covariance
+from analogue_precip.models.field import Covariance, GaussianField
 from analogue_precip.models.intensity import intensity
 from analogue_precip.models.occurrence import occurrence, occurrence_readings
 
@@ -56,20 +57,25 @@ def test_slopes_agree_with_finite_differences(conditional_design, model):
 
 def test_the_level_is_drawn_from_its_dense_posterior(conditional_design):
     rng, neighbours = np.random.default_rng(0), conditional_design(6, 20).neighbours
-    (factor,) = Covariance(neighbours, None, np.array([40.0]), np.array([0.7]), 0.1).factors()
+    factors = Covariance(neighbours, None, np.array([40.0, 9]), np.array([0.7, 1]), 0.1).factors()
     noise, covariates = rng.normal(size=(20, 6)), rng.normal(size=(6, 2))
-    read = np.outer(np.arange(20) != 4, np.arange(6) != 2)
-    centre, variance = np.array([1.0, -2.0]), np.array([0.5, 0.1])
+    read, scale = np.outer(np.arange(20) != 4, np.arange(6) != 2), rng.uniform(0.5, 2, 6)
+    centre, variance, label = np.array([1.0, -2.0]), np.array([0.5, 0.1]), np.arange(6) % 2
 
-    whitener = np.asarray(factor.whiten(jnp.eye(20)))
-    columns = np.column_stack([(whitener @ (read * x)).ravel() for x in covariates.T])
+    whitener = block_diag(
+        *(factors[k].whiten(jnp.eye(20)) / x for k, x in zip(label, scale, strict=True))
+    )
+    columns = np.column_stack([whitener @ (read * x).T.ravel() for x in covariates.T])
     covariance = np.linalg.inv(columns.T @ columns + np.diag(1 / variance))
-    mean = covariance @ (columns.T @ (whitener @ noise).ravel() + centre / variance)
+    mean = covariance @ (columns.T @ whitener @ noise.T.ravel() + centre / variance)
 
-    given = factor, *map(jnp.asarray, (noise, read, covariates, centre, variance))
+    process = GaussianField(jnp.zeros((6, 20)), factors, jnp.asarray(scale), jnp.asarray(label))
+    given = process, *map(jnp.asarray, (noise, read, covariates, centre, variance))
     keys = jax.random.split(jax.random.key(0), 20_000)
     draws = jax.jit(jax.vmap(lambda key: level.draw_change(key, *given)))(keys)
-    white = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
+    # From zero, an over-relaxed draw lands beyond the mean.
+    root = np.linalg.cholesky((1 - level.OVERSHOOT**2) * covariance)
+    white = np.linalg.solve(root, (draws - (1 + level.OVERSHOOT) * mean).T)
     np.testing.assert_allclose(white.mean(1), 0, atol=0.03)
     np.testing.assert_allclose(np.cov(white), np.eye(2), atol=0.04)
 
