@@ -46,7 +46,7 @@ def fit_curves(
     below = counts.cumsum(1)[:, :-1] / counts.sum(1, keepdims=True)
     threshold, heavy = np.exp(knots[-1]), bins == len(knots)
     excess = np.exp(log_ratio[heavy]) - threshold
-    shapes, scales = fit_tail(rng, sample._replace(day=sample.day[heavy]), excess)
+    shapes, scales = fit_tail(rng, sample, heavy, excess)
 
     rarity = np.maximum(np.log1p(-below[:, -1:]) - log_ndtr(-SCORES), 0)
     tail = threshold + scales[:, None] * rarity * exprel(shapes[:, None] * rarity)

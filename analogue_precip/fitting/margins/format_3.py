@@ -86,11 +86,11 @@ def _site_terms(
 
 
 def _pareto(
-    rng: np.random.Generator, readings: WetReadings, excess: np.ndarray
+    rng: np.random.Generator, readings: WetReadings, heavy: np.ndarray, excess: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's shape and scale, by L-moments. The shape is drawn towards its prior."""
     order = excess.argsort()
-    excess, block, moments = excess[order], readings.block[order], []
+    excess, block, moments = excess[order], readings.block[heavy][order], []
     for own in readings.weights:
         share = own[block] / own[block].sum()
         moments.append([share @ excess, share @ (excess * (2 * share.cumsum() - share - 1))])

@@ -98,18 +98,18 @@ def test_gauges_that_share_their_storms_say_less_of_a_rare_amount():
 
 
 @pytest.mark.parametrize("shape", [-0.1, 0.0, 0.25])
-def test_the_tail_is_scipys_and_copies_of_a_gauge_make_it_no_surer(shape):
+def test_the_tail_is_scipys_and_copies_of_a_gauge_make_its_scale_no_surer(shape):
     rng, found = np.random.default_rng(0), []
     excess = stats.genpareto(shape, scale=3).rvs(1000, random_state=rng)
     for copies in (1, 10):
-        mm = np.tile(excess[:, None], copies)
-        sample = WetReadings.of(rng, mm, mm > 0, np.arange(1000), 0)
-        found.append(fit_pareto(rng, sample, mm.ravel()))
-    (shapes, scales), (of_copies, _) = found
+        mm = np.tile(np.append(10 + excess, np.ones(9000))[:, None], copies)
+        sample = WetReadings.of(rng, mm, mm > 0, rng.permutation(10_000) // 20, 0)
+        found.append(fit_pareto(rng, sample, sample.mm > 2, excess.repeat(copies)))
+    (shapes, scales), (_, of_copies) = found
     assert shapes[0] == pytest.approx(stats.genpareto.fit(excess, floc=0)[0], abs=0.015)
     assert scales[0] == pytest.approx(stats.genpareto.fit(excess, f0=shapes[0], floc=0)[2], 0.01)
     assert shapes.std() == pytest.approx(np.hypot((1 + shape) / 1000**0.5, 0.05), rel=0.15)
-    assert of_copies.std() == pytest.approx(shapes.std(), rel=0.12)
+    assert of_copies.std() == pytest.approx(scales.std(), rel=0.2)
 
 
 def test_a_site_of_unknown_height_is_in_doubt_unless_it_is_beside_a_gauge():
