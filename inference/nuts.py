@@ -65,8 +65,8 @@ class Tuning(NamedTuple):
 
     def pooled(self) -> Self:
         """Of several chains, each with the mean curvature and the median step."""
-        centres = np.mean(self.curvature, 0), np.median(self.log_step)
-        return self._make(x + 0 * own for x, own in zip(centres, self, strict=True))
+        mean, median = np.mean(self.curvature, 0), np.median(self.log_step)
+        return type(self)(mean + 0 * self.curvature, median + 0 * self.log_step)
 
     def with_hessian(self, hessian: Matrix, memory: ArrayLike) -> Self:
         """Blend in a Hessian, unless it is not finite."""

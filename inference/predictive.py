@@ -20,7 +20,7 @@ from analogue_precip.inference.target import DAILY, Run, without
 from analogue_precip.models import full_precision, site_effect
 from analogue_precip.models.analogues import Links
 from analogue_precip.models.autoregressive.lags import Past
-from analogue_precip.models.autoregressive.shares import SHARES, shares_around
+from analogue_precip.models.autoregressive.shares import Shares, shares_around
 from analogue_precip.models.covariates import Layout, Predictors
 from analogue_precip.models.design import Values
 from analogue_precip.models.field import ByDay
@@ -135,7 +135,12 @@ class Sample:
         self.layout, self.states, self.place, self.processes = layout, states, place, []
         self.sites, self.gauges = layout.smoother.shape
         everywhere = np.ones((2, self.sites), bool)
-        days = _rows(like, np.zeros(2, int)), everywhere, everywhere, np.zeros((2, len(SHARES)))
+        days = (
+            _rows(like, np.zeros(2, int)),
+            everywhere,
+            everywhere,
+            np.zeros((2, len(Shares._fields))),
+        )
         for part, (function, state) in enumerate(zip(functions, states, strict=True)):
             values = without(state, *DAILY, "offset_residual", "class", "class_probability")
             bare = Process(function, values, layout.heights)

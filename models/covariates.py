@@ -47,6 +47,10 @@ def probit(share: ArrayLike) -> Array:
     return ndtri(0.01 + 0.98 * share)
 
 
+def mean_over(values: Array, counted: Array) -> Array:
+    return (counted * values).sum() / jnp.maximum(counted.sum(), 1).astype(values.dtype)
+
+
 def wetness(
     wet: Bool[Array, "day gauge"],
     present: Bool[Array, "day gauge"],
@@ -108,8 +112,7 @@ class Layout(NamedTuple):
             day = jnp.hstack([day, own, own[:, 1:] * cycle])
             of_class, site = jnp.hstack([of_class, own[:, 1:]]), jnp.concatenate([site, local])
             by_season = (f"wet_share_by_{name}" for name in HARMONICS[: cycle.shape[1]])
-            more = (*_OF_NETWORK, *by_season), _OF_SITE, _OF_NETWORK[1:]
-            names = Names(*(x + y for x, y in zip(names, more, strict=False)))
+            names = names.joined(Names((*_OF_NETWORK, *by_season), _OF_SITE, _OF_NETWORK[1:]))
         if calendar is not None and calendar.lateness is not None and design.lateness is not None:
             others = jnp.broadcast_to(design.lateness[gauges:], (len(day), sites - gauges))
             late = jnp.hstack([calendar.lateness, others]).astype(jnp.float32)

@@ -45,6 +45,9 @@ class Names(NamedTuple):
     of_class: tuple[str, ...] = ()
     spread: tuple[str, ...] = ()
 
+    def joined(self, others: "Names") -> "Names":
+        return Names(*(own + more for own, more in zip(self, others, strict=True)))
+
 
 class _Covariates(dict):
     def __missing__(self, name: str) -> None:

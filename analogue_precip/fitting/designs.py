@@ -1,6 +1,5 @@
 """From the settings and the network to what the model functions are given."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -103,8 +102,9 @@ class AutoregressiveParts(NamedTuple):
             return [Autoregressive()] * 2
         seen, start = self.observations, Past.unknown(len(neighbourhood))
         of_days: Any = dict.fromkeys(("follows", "present"))  # `on_days` fills these in
-        lags = partial(Lags, Nearby.of(neighbourhood), past=start, carry=carry, **of_days)
-        return [Autoregressive(lags=lags(np.float32(x))) for x in (seen.wet_share, seen.mean_score)]
+        usual: Any = np.array([seen.wet_share, seen.mean_score], np.float32)
+        nearby = Nearby.of(neighbourhood)
+        return [Autoregressive(lags=Lags(nearby, x, start, carry=carry, **of_days)) for x in usual]
 
 
 class PaperParts(NamedTuple):

@@ -335,9 +335,8 @@ class Training:
         if (normals := self.normals) is None:
             return found
         slopes = self.observations.anomaly_slopes(self._general, usual_wet(normals)[self.month])
-        return found._replace(
-            calendar=calendar_of(self.model, normals, days, found.general @ slopes)
-        )
+        anomalies = np.asarray(found.general) @ slopes
+        return found._replace(calendar=calendar_of(self.model, normals, days, anomalies))
 
     @cached_property
     def predictors(self) -> Predictors:

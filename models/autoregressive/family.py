@@ -94,8 +94,7 @@ class Autoregressive:
     lags: Lags | None = None
 
     def names(self, design: Design, amounts: bool) -> Names:
-        lagged = Names() if self.lags is None else self.lags.names
-        return Names(*(own + more for own, more in zip(design.names, lagged, strict=True)))
+        return design.names if self.lags is None else design.names.joined(self.lags.names)
 
     def priors(self, design: Design, amounts: bool) -> dict[str, dist.Distribution]:
         if design.knots:

@@ -1,9 +1,19 @@
 """How widely it rains on a day and on those around it, on which the amounts are conditioned."""
 
-import numpy as np
-from jaxtyping import Bool, Float
+from typing import NamedTuple
 
-SHARES = ("yesterday", "tomorrow", "today", "early_storm", "late_storm")
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+
+class Shares(NamedTuple):
+    """Of the gauges that are wet, from -1 to 1."""
+
+    yesterday: Array
+    tomorrow: Array
+    today: Array
+    early_storm: Array
+    late_storm: Array
 
 
 def shares_around(
@@ -12,7 +22,7 @@ def shares_around(
     follows: Bool[np.ndarray, "day"],
     lateness: Float[np.ndarray, "day gauge"] | None = None,
 ) -> Float[np.ndarray, "day share"]:
-    """The `SHARES` of gauges that are wet, from -1 to 1. Today's stands in for an unknown one.
+    """Each day's `Shares`. Today's stands in for an unknown one.
 
     An early gauge's storm is seen by the early gauges today and the late ones tomorrow, and a late
     gauge's by the late today and the early yesterday.

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from analogue_precip.inference import compiling, predictive, sampling
-from analogue_precip.models.autoregressive.shares import SHARES
+from analogue_precip.models.autoregressive.shares import Shares
 
 OURS_THEN_THEIRS = """
 import jax, jax.numpy as jnp
@@ -56,7 +56,7 @@ def test_no_single_precision_product_may_be_rounded_further(small_fit, name):
     sampler = jax.make_jaxpr(sampling.advance)(key, part, state, 0, 0)
 
     def forecast(everywhere):
-        rain = (everywhere, np.zeros((len(everywhere), len(SHARES)))) * number
+        rain = (everywhere, np.zeros((len(everywhere), len(Shares._fields)))) * number
         design = layout.on_days(training.predictors, everywhere, *rain)
         memos = {"site_effect": layout.heights}
         return predictive.Run.of(lambda: part.function(design), {}, memos, key)["field"]

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from analogue_precip.models.autoregressive.shares import SHARES, shares_around
+from analogue_precip.models.autoregressive.shares import Shares, shares_around
 
 
 def test_a_storm_is_followed_from_the_early_gauges_to_the_late_ones():
     wet = np.array([[0, 0, 0, 0], [1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 0, 0]], bool)
     late, follows = np.tile([-0.5, -0.5, 0.5, 0.5], (4, 1)), np.array([0, 1, 1, 0], bool)
-    found = pd.DataFrame((1 + shares_around(wet, wet | True, follows, late)) / 2, columns=SHARES)
+    found = Shares(*(1 + shares_around(wet, wet | True, follows, late).T) / 2)
     assert found.early_storm[1] == found.late_storm[2] == 1
     assert found.late_storm[1] == 0
     np.testing.assert_array_equal(found.today, [0, 0.5, 0.5, 0.25])
