@@ -23,7 +23,7 @@ from analogue_precip.rivers.warmth import TemperatureGenerator
 Parameters = dict[str, NDArray]  # by sample and basin
 
 _MEMBERS = 20  # draws of the rain that fell
-_CALIBRATED_MEMBERS = 2
+_CALIBRATED_MEMBERS = 5  # with fewer, their own chance widens the signatures' errors
 _SIDE_BY_SIDE = 24  # series; a scan over fewer spends its time on the loop itself
 
 
