@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
+from jax.lax import stop_gradient
 from jaxtyping import Array
 from numpyro.distributions import biject_to
 from numpyro.distributions.transforms import (
@@ -83,6 +84,9 @@ class Unconstrained:
         def constrain(site: dict) -> Array:
             onto, own = self._map(site), real[site["name"]]
             log_jacobians.append(jnp.sum(onto.log_abs_det_jacobian(own, value := onto(own))))
+            if site["name"] in self._maps:  # a value that rounds onto its bound has no way back
+                back = onto.inv(stop_gradient(value))
+                log_jacobians.append(jnp.where(jnp.isfinite(back).all(), 0.0, -jnp.inf))
             return value
 
         run = self.target.run(self.values | dict.fromkeys(real, constrain))

@@ -24,6 +24,7 @@ Scores = Float[Array, "2 day"]
 DayPriors = tuple[SkewedNormal, dist.InverseGamma]  # of the offsets and the variances
 
 _PROPOSALS, _WIDENING = 3, 1.15
+_SKEWNESS_PER_SKEW = 1.69  # of a `SkewedNormal` that is nearly normal
 _NODES, _WEIGHTS = (np.float32(x[:, None]) for x in np.polynomial.hermite_e.hermegauss(7))
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
 _PAIRS = list(combinations_with_replacement(range(3), 2))
@@ -118,22 +119,23 @@ class Responses(NamedTuple):
         mode = (jnp.sqrt(cross**2 + 4 * squares * count) - cross) / (2 * squares)
         return mode, jax.lax.rsqrt(mode**2 * squares + count)
 
-    def offset_guide(self, priors: DayPriors) -> tuple[Series, Series]:
-        """The posterior mean and sd of the normal variate behind each offset's prior.
+    def offset_guide(self, priors: DayPriors) -> SkewedNormal:
+        """A law with the posterior's moments, of the normal variate behind each offset's prior.
 
         They follow the prior's skew, by quadrature, so that the offsets do not pin it. Any guide
         is valid, and on a small network this one is most of the work, so it is in single precision.
         """
         (level, spread), rough = priors, jax.tree.map(single, self)
-        centre, width = rough._offset_moments(
+        moments = rough._offset_moments(
             SkewedNormal(single(level.mean), single(level.scale), jnp.float32(level.skew)),
             dist.InverseGamma(single(spread.concentration), single(spread.rate)),
         )
-        return centre.astype(float), width.astype(float)
+        centre, width, skewness = (x.astype(float) for x in moments)
+        return SkewedNormal(centre, width, skewness.clip(-1, 1) / _SKEWNESS_PER_SKEW)
 
     def _offset_moments(
         self, level: SkewedNormal, spread: dist.InverseGamma
-    ) -> tuple[Series, Series]:
+    ) -> tuple[Series, Series, Series]:
         first = self._offset_guide(level, jnp.sqrt(spread.concentration / spread.rate))
         sharpness = self._sharpness_guide(spread, *first)[0]
         (centre, width), sd = self._offset_guide(level, sharpness), level.scale
@@ -146,13 +148,14 @@ class Responses(NamedTuple):
         offsets = level.from_normal(nodes)[0]
         log_density = (shift - precision * offsets / 2) * offsets - nodes**2 / 2
         weights = jax.nn.softmax(log_density + _LOG_WEIGHTS, axis=0)
-        mean, square = ((weights * _NODES**power).sum(0) for power in (1, 2))
-        return centre + width * mean, width * jnp.sqrt(jnp.maximum(square - mean**2, 0.1))
+        mean, square, cube = ((weights * _NODES**power).sum(0) for power in (1, 2, 3))
+        sd = jnp.sqrt(jnp.maximum(square - mean**2, 0.1))
+        return centre + width * mean, width * sd, (cube - 3 * mean * square + 2 * mean**3) / sd**3
 
     def days_at(self, priors: DayPriors, scores: Scores) -> tuple[Series, Series, Series]:
         """Each day's log density in these coordinates, offset and variance."""
-        (centre, width), (level, spread) = self.offset_guide(priors), priors
-        offset, slope = level.from_normal(centre + width * scores[0])
+        (normal, width), (level, spread) = self.offset_guide(priors).from_normal(scores[0]), priors
+        offset, slope = level.from_normal(normal)
         mode, log_width = self._sharpness_guide(spread, offset)
         log_sharpness = jnp.log(mode) + log_width * scores[1]
         sharpness, (squares, cross) = jnp.exp(log_sharpness), self._about(offset)
@@ -165,8 +168,7 @@ class Responses(NamedTuple):
 
     def scores_of(self, key: Array, priors: DayPriors, offset: Series, variance: Series) -> Scores:
         """The inverse of `days_at`, after a few Metropolis steps that propose from the guides."""
-        centre, width = self.offset_guide(priors)
-        score = (priors[0].to_normal(offset)[0] - centre) / width
+        score = self.offset_guide(priors).to_normal(priors[0].to_normal(offset)[0])[0]
         mode, log_width = self._sharpness_guide(priors[1], offset)
         now = jnp.stack([score, -jnp.log(variance * mode**2) / 2 / log_width])
         proposal_key, accept_key = jax.random.split(key)

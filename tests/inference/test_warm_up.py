@@ -37,6 +37,21 @@ def test_the_straightened_coordinates_invert_and_have_their_jacobian(conditional
         assert float(log_jacobian) == pytest.approx(np.linalg.slogdet(slopes)[1])
 
 
+def test_no_chain_can_reach_a_nugget_that_rounds_to_zero(conditional_design):
+    wet = np.ones((6, 20), bool)
+    model = partial(occurrence, conditional_design(6, 20), occurrence_readings(wet, wet))
+
+    @jax.jit
+    def at(position):
+        run, log_jacobian = Unconstrained(Target.of(model, {}), ["nugget"], {}).at(position)
+        return run["nugget"], log_jacobian
+
+    for position in np.linspace(-2, 0.5, 26)[:, None]:
+        nugget, log_jacobian = at(position)
+        assert np.isfinite(log_jacobian) == (nugget > 1e-17), position
+    assert at(np.array([-2.0]))[0] < 1e-17
+
+
 @pytest.mark.parametrize("warmup", [10, 25, 70, 1000])
 def test_nothing_is_tuned_or_held_once_draws_count(warmup):
     assert not np.any(Adaptation.at(np.arange(warmup, warmup + 100), warmup))
