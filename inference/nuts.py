@@ -64,8 +64,9 @@ class Tuning(NamedTuple):
         return cls(_UNMEASURED * jnp.eye(size), jnp.log(jnp.asarray(step, float)))
 
     def pooled(self) -> Self:
-        """Of several chains, each with the mean curvature and the median step."""
-        mean, median = np.mean(self.curvature, 0), np.median(self.log_step)
+        """Of several chains, each with the median step and the better half's mean curvature."""
+        median = np.median(self.log_step)
+        mean = np.mean(self.curvature[self.log_step >= median], 0)
         return type(self)(mean + 0 * self.curvature, median + 0 * self.log_step)
 
     def with_hessian(self, hessian: Matrix, memory: ArrayLike) -> Self:

@@ -59,7 +59,7 @@ def test_nothing_is_tuned_or_held_once_draws_count(warmup):
 
 
 def test_chains_pool_their_curvature_and_an_unlucky_one_takes_the_others_step():
-    curvatures, steps = np.array([1, 1, 4.0])[:, None, None] * np.eye(2), np.log([1.0, 0.1, 0.9])
+    curvatures, steps = np.array([1, 50, 3.0])[:, None, None] * np.eye(2), np.log([1.0, 0.1, 0.9])
     pooled = Tuning(curvatures, steps).pooled()
     np.testing.assert_allclose(pooled.curvature, np.tile(2 * np.eye(2), (3, 1, 1)))
     np.testing.assert_allclose(np.exp(pooled.log_step), [0.9] * 3)
