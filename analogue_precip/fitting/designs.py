@@ -30,6 +30,7 @@ _MOST_WITH_DISTANCES = 4_096
 _COEFFICIENT_SDS = 1.0, 0.5  # on the probit scale, and on that of normal scores
 _STORM_KM = 100.0  # the usual range, however small the network
 _STORMINESS = 0.4  # fits under priors about zero find 0.25 to 1
+_SHARE_OF_VARIANCE = 6.0, 0.08  # a gamma law of the noise's: normal scores have one in all
 # Fewer gauges cannot tell the nugget from the smoothness, nor a day's offset from its noise.
 _FEW_GAUGES = 8
 _FIRM = {
@@ -145,6 +146,7 @@ def _priors(model: ModelSettings, part: int, normals: Normals | None) -> Priors:
     given["scale"] = given["scale"] or ((2.0, 0.4) if firm else (0.1, 10.0))
     if normals is not None and not joint:
         given |= {"least_median_range_km": _STORM_KM, "storminess": _STORMINESS}
+        given["scale"] = model.priors.scale or _SHARE_OF_VARIANCE
         if normals.stored.sizes["gauge"] < _FEW_GAUGES:
             given |= {
                 x: y for x, y in _FIRM.items() if given.get(x) == getattr(PriorSettings(), x, None)

@@ -113,11 +113,14 @@ def test_fits_with_other_seeds_have_other_draws_and_merge(refit, small_fit, smal
     assert uneven.posterior.sizes["draw"] == small_fit.posterior.sizes["draw"] - 1
 
 
-def test_a_full_fits_chains_start_apart_and_warm_up_on_their_own(refit, tmp_path):
-    refit(checkpoint=tmp_path / "checkpoint")
-    with np.load(tmp_path / "checkpoint") as saved:
-        first, second = saved["occurrence/curvature/field"]
-    assert (np.diag(first) != np.diag(second)).all()
+def test_a_full_fits_chains_start_apart_and_share_only_their_mass_matrix(small_fit):
+    part = small_fit.training.parts(small_fit.functions)["occurrence"]
+    schedule = sampling.Schedule(chains=2, warmup=50, seed=0, keep=1)
+    traces = {"occurrence": sampling.start("occurrence", part, schedule)}
+    rounds = sampling.extend({"occurrence": part}, schedule, traces, {"occurrence": 10})
+    states = [x["occurrence"].states for x in (traces, *rounds)]
+    assert all(np.ptp(state.values["range_km"]) > 0 for state in states)
+    np.testing.assert_array_equal(*states[-1].tunings["field"].curvature)
 
 
 def test_numpyros_nuts_moves_the_parameters_within_hmc_gibbs(small_fit, monkeypatch):

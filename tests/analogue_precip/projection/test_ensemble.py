@@ -33,7 +33,7 @@ def models():
         )
         found[model.name] = {"historical": past, "scenarios": {"warm": warm}}
     first = found[MODELS[0].name]
-    first["scenarios"]["dry"] = rained(first["scenarios"]["warm"], 0.6)
+    first["scenarios"]["dry"] = rained(first["scenarios"]["warm"], 0.4)
     return found
 
 
