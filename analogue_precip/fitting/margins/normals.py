@@ -179,7 +179,8 @@ class _Sums(NamedTuple):
         """The `TERMS` by sample and gauge, as if none had gaps in any season; and their noise."""
 
         def mean(sums: np.ndarray) -> np.ndarray:
-            usual = sums[0].sum(1) / self.days[0].sum(1).clip(1e-9)
+            read = self.days[0].sum(1)  # a month in which no gauge was read is like the others
+            usual = np.where(read > 0, sums[0].sum(1) / read.clip(1e-9), sums[0].sum() / read.sum())
             extra = sums[0].sum() / self.wet[0].sum() / 2  # half a wet day, so that none is zero
             return (sums.sum(1) + extra) / (usual @ self.days + extra) * (usual @ days)
 

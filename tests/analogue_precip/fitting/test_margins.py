@@ -82,6 +82,13 @@ def test_a_long_record_shows_two_wet_seasons_and_a_rainless_month():
     np.testing.assert_allclose(amounts[wet > 0], law.mean() * twice[wet > 0], rtol=0.1)
 
 
+def test_months_in_which_no_gauge_was_read_do_not_count_as_dry():
+    gauges = readings(stats.gamma(0.6, scale=10)).where(MONTH[:, None] < 4)
+    normals = prepared(gauges, season=True).normals
+    months = normals.by_month(normals.at_gauges())
+    np.testing.assert_allclose((months.wet * months.amount / SCALE).mean(1), 3, rtol=0.15)
+
+
 def test_a_short_record_falls_back_to_a_smooth_cycle():
     gauges = readings(stats.gamma(0.6, scale=10), shared=0.9, days=DAYS[:730])
     normals = prepared(gauges, season=True).normals
