@@ -78,11 +78,12 @@ def test_an_altered_model_agrees_with_plain_nuts_and_recovers_its_slope(conditio
     read = np.random.default_rng(0).random((40, 4)) < 0.75
     design = conditional_design(40, 4, *((read,) if part is intensity else (None, read)))
     model, readings = synthetic(part, design, read, slope=0.7)
-    ours = sample(hmc_gibbs(model), design, readings, draws=400).get_samples()
+    # With less, the reference seldom reaches intensity's long ranges.
+    depth, draws = (7, 1500) if part is intensity else (5, 400)
+    ours = sample(hmc_gibbs(model), design, readings, draws=draws).get_samples()
     bounds = jax.device_get(readings)
-    depth = 7 if part is intensity else 5  # with less, the reference misses the long ranges
     plain = NUTS(lambda: for_plain_nuts(model)(design, bounds), max_tree_depth=depth)
-    theirs = sample(plain, draws=400).get_samples()
+    theirs = sample(plain, draws=draws).get_samples()
     for name in ("slope", "range_km", "persistence"):
         pair = [np.ravel(x[name]) for x in (ours, theirs)]
         pair = np.log(pair) if name == "range_km" else np.array(pair)
