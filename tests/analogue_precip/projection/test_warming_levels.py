@@ -45,7 +45,7 @@ def test_levels_stand_beside_a_climate_model_and_change_none_of_its_numbers(
 def test_levels_need_no_fields(small_study, tmp_path):
     sampler = ap.SamplerSettings(chains=1, warmup=10, samples=10)
     fit = ap.fit(small_study.read_gauges("train"), sampler=sampler, progress=False)
-    options = {"grid_km": 30, "draws": 4, "warming_levels": [3], "progress": False}
+    options = {"grid_km": 30, "draws": 20, "warming_levels": [3], "progress": False}
     summary = ap.project(fit, small_study.projection.basins, tmp_path, **options)
     change = summary.return_level_change.sel(scenario="+3K", duration=1, return_period=10)
     assert ((change > 10) & (change < 30)).all()
