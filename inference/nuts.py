@@ -24,14 +24,19 @@ Vector = Float[Array, "parameter"]
 Matrix = Float[Array, "parameter parameter"]
 
 BLOCK = 10  # iterations, between changes of what warm-up learns
-MEASURING = 0.8  # the share of warm-up in which curvature is measured
 
+_MEASURING = 0.8  # the share of warm-up in which curvature is measured
 _NUDGE, _NUDGE_SDS = 1e-3, 0.3  # for Hessians, from differences of the gradient
 _LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
 _UNMEASURED = 1e12  # so steep that the block stands still
 _MEMORY = 0.6
 _WIDEST_ANGLE, _SHALLOW_ANGLE = 1.2, 0.6  # from the second, three steps turn far enough
 _FAR, _LONGEST_CLIMB = 30, 0.5  # in log density, and on the log or logit scale
+
+
+def measuring_blocks(blocks: Any) -> Any:
+    """Of a warm-up's. The rest only settle the steps."""
+    return -(-_MEASURING * blocks // 1)
 
 
 class Adaptation(NamedTuple):
@@ -44,9 +49,9 @@ class Adaptation(NamedTuple):
 
     @classmethod
     def at(cls, iteration: ArrayLike, warmup: ArrayLike) -> Self:
-        """Curvature is measured often at first. The last fifth of warm-up only settles steps."""
+        """Curvature is measured often at first."""
         (block, within), blocks = jnp.divmod(iteration, BLOCK), jnp.asarray(warmup) // BLOCK
-        due = (block < blocks.clip(1, 4)) | ((block < MEASURING * blocks) & (block % 4 == 3))
+        due = (block < blocks.clip(1, 4)) | ((block < measuring_blocks(blocks)) & (block % 4 == 3))
         rate = (block < blocks) * 0.8 / (1 + block) ** 0.6
         # The first field is made up, and takes a few sweeps to look like one.
         measure = due & (within == 3)
@@ -67,7 +72,7 @@ class Tuning(NamedTuple):
         """Of several chains, each with the median step and the better half's mean curvature."""
         median = np.median(self.log_step)
         mean = np.mean(self.curvature[self.log_step >= median], 0)
-        return type(self)(mean + 0 * self.curvature, median + 0 * self.log_step)
+        return type(self)(np.full_like(self.curvature, mean), np.full_like(self.log_step, median))
 
     def with_hessian(self, hessian: Matrix, memory: ArrayLike) -> Self:
         """Blend in a Hessian, unless it is not finite."""

@@ -1,6 +1,5 @@
 """Run the chains of both parts side by side, in rounds that can be saved and resumed."""
 
-import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -17,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from analogue_precip.inference import compiling
 from analogue_precip.inference.autoregressive.padding import LONG_RECORD, pad
 from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, Plan, State, plan_for
-from analogue_precip.inference.nuts import BLOCK, MEASURING
+from analogue_precip.inference.nuts import BLOCK, measuring_blocks
 from analogue_precip.inference.target import DAILY, without
 from analogue_precip.models.design import Design, Readings, Values
 from analogue_precip.models.intensity import intensity
@@ -108,7 +107,7 @@ class Schedule:
 
     @property
     def measuring_blocks(self) -> int:
-        return math.ceil(MEASURING * self.warmup_blocks)
+        return int(measuring_blocks(self.warmup_blocks))
 
     def groups(self) -> list[tuple[Any, list[int]]]:
         """Which chains run together, and on which device."""

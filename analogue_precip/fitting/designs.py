@@ -143,14 +143,15 @@ def _priors(model: ModelSettings, part: int, normals: Normals | None) -> Priors:
     given, joint = model.priors.model_dump(exclude={"range_km"}), model.offsets == "joint"
     firm = not joint and (part == 0 or model.transform == "margins")
     given["coefficient_sd"] = given["coefficient_sd"] or (_COEFFICIENT_SDS[part] if firm else 3.0)
-    given["scale"] = given["scale"] or ((2.0, 0.4) if firm else (0.1, 10.0))
+    scale = (2.0, 0.4) if firm else (0.1, 10.0)
     if normals is not None and not joint:
         given |= {"least_median_range_km": _STORM_KM, "storminess": _STORMINESS}
-        given["scale"] = model.priors.scale or _SHARE_OF_VARIANCE
+        scale = _SHARE_OF_VARIANCE
         if normals.stored.sizes["gauge"] < _FEW_GAUGES:
             given |= {
                 x: y for x, y in _FIRM.items() if given.get(x) == getattr(PriorSettings(), x, None)
             }
+    given["scale"] = given["scale"] or scale
     return Priors(**given, range_is_bounded=joint or model.priors.range_km is not None)
 
 

@@ -329,13 +329,17 @@ class Training:
             self.model, self.observations, self._general, self.links, calendars.follows(self.days)
         )
 
+    @cached_property
+    def _anomaly_slopes(self) -> np.ndarray:
+        assert self.normals is not None
+        return self.observations.anomaly_slopes(self._general, usual_wet(self.normals)[self.month])
+
     def _stacked(self, named: NamedPredictors, days: pd.Index, links: Links | None) -> Predictors:
         found = named.stacked(days, len(self.network.xy))
         found = found._replace(analogues=self._family.analogues(links))
         if (normals := self.normals) is None:
             return found
-        slopes = self.observations.anomaly_slopes(self._general, usual_wet(normals)[self.month])
-        anomalies = np.asarray(found.general) @ slopes
+        anomalies = np.asarray(found.general) @ self._anomaly_slopes
         return found._replace(calendar=calendar_of(self.model, normals, days, anomalies))
 
     @cached_property

@@ -154,15 +154,15 @@ class Responses(NamedTuple):
 
     def days_at(self, priors: DayPriors, scores: Scores) -> tuple[Series, Series, Series]:
         """Each day's log density in these coordinates, offset and variance."""
-        (normal, width), (level, spread) = self.offset_guide(priors).from_normal(scores[0]), priors
-        offset, slope = level.from_normal(normal)
+        (normal, of_guide), (level, spread) = self.offset_guide(priors).from_normal(scores[0]), priors
+        offset, of_prior = level.from_normal(normal)
         mode, log_width = self._sharpness_guide(spread, offset)
         log_sharpness = jnp.log(mode) + log_width * scores[1]
         sharpness, (squares, cross) = jnp.exp(log_sharpness), self._about(offset)
         misfit = sharpness**2 * squares + 2 * sharpness * cross + self.products["cc"]
         variance = sharpness**-2
         log_prior = level.log_prob(offset) + spread.log_prob(variance)
-        log_jacobian = jnp.log(slope * width * log_width) - 2 * log_sharpness
+        log_jacobian = jnp.log(of_prior * of_guide * log_width) - 2 * log_sharpness
         log_field = self.readings * log_sharpness - self.log_volume - misfit / 2
         return log_field + log_prior + log_jacobian, offset, variance
 

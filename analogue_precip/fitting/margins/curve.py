@@ -135,7 +135,8 @@ def fit_regional(
         for _ in range(_POWER_TURNS):
             power = _powers(curves[0], readings.mm / scale[cells], cells, counts.shape)
             scale = matched(regional, at_gauges, power)[1]
-        drawn = tuple(_scattered(regional, normals, power)[:, draw, *cells])
+        if samples:  # another turn follows
+            drawn = tuple(_scattered(regional, normals, power)[:, draw, *cells])
     return regional.assign(power=(("month", "gauge"), power))
 
 

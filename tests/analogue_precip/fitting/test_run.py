@@ -113,7 +113,7 @@ def test_fits_with_other_seeds_have_other_draws_and_merge(refit, small_fit, smal
     assert uneven.posterior.sizes["draw"] == small_fit.posterior.sizes["draw"] - 1
 
 
-def test_a_full_fits_chains_start_apart_and_share_only_their_mass_matrix(small_fit):
+def test_a_full_fits_chains_start_apart_and_share_only_their_mass_matrix_and_step(small_fit):
     part = small_fit.training.parts(small_fit.functions)["occurrence"]
     schedule = sampling.Schedule(chains=2, warmup=50, seed=0, keep=1)
     traces = {"occurrence": sampling.start("occurrence", part, schedule)}
