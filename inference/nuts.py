@@ -31,7 +31,7 @@ _LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
 _UNMEASURED = 1e12  # so steep that the block stands still
 _MEMORY = 0.6
 _WIDEST_ANGLE, _SHALLOW_ANGLE = 1.2, 0.6  # from the second, three steps turn far enough
-_FAR, _LONGEST_CLIMB = 30, 0.5  # in log density, and on the log or logit scale
+_FAR = 30  # in log density
 
 
 def measuring_blocks(blocks: Any) -> Any:
@@ -81,6 +81,16 @@ class Tuning(NamedTuple):
         sizes, axes = jnp.linalg.eigh(memory * self.curvature + (1 - memory) * hessian)
         blend = (axes * jnp.maximum(jnp.abs(sizes), _LEAST_CURVATURE)) @ axes.T
         return self._replace(curvature=jnp.where(jnp.isfinite(blend).all(), blend, self.curvature))
+
+
+def damped_newton(curvature: Matrix, slope: Vector, decrement: Array) -> Vector:
+    """Levenberg's step downhill. Either damping would keep it under 1/2 long.
+
+    What the data fix firmly moves first. A plain step would fling the rest onto some plateau.
+    """
+    damping = jnp.minimum(decrement, 2 * jnp.linalg.norm(slope))
+    root = jnp.linalg.cholesky(curvature + damping * jnp.eye(len(slope)))
+    return -cho_solve((root, True), slope)
 
 
 def _unconstrained(log_density: Callable[[Vector], Array], size: int) -> None:
@@ -135,10 +145,10 @@ class Transitions:
         def turn(number: Array, carry: tuple) -> tuple[HMCState, Array, Matrix]:
             here, climbed, hessian = carry
             slope = here.z_grad["position"] / gain
-            newton = -covariance @ slope
+            decrement = slope @ covariance @ slope
             # Far from the mode a trajectory would diverge, so warm-up climbs there instead.
-            climbing = (number == 1) & (adaptation.rate > 0) & (-slope @ newton > 2 * (_FAR + size))
-            climb = share * newton / jnp.maximum(jnp.abs(newton).max() / _LONGEST_CLIMB, 1)
+            climbing = (number == 1) & (adaptation.rate > 0) & (decrement > 2 * (_FAR + size))
+            climb = share * damped_newton(tuning.curvature, slope, decrement)
             moving, nudged = (number == 1) & ~climbing, jnp.arange(size) == number - 2
             mass = {"step_size": moving * step, "inverse_mass_matrix": {("position",): covariance}}
             start = here._replace(

@@ -154,7 +154,10 @@ class Responses(NamedTuple):
 
     def days_at(self, priors: DayPriors, scores: Scores) -> tuple[Series, Series, Series]:
         """Each day's log density in these coordinates, offset and variance."""
-        (normal, of_guide), (level, spread) = self.offset_guide(priors).from_normal(scores[0]), priors
+        (normal, of_guide), (level, spread) = (
+            self.offset_guide(priors).from_normal(scores[0]),
+            priors,
+        )
         offset, of_prior = level.from_normal(normal)
         mode, log_width = self._sharpness_guide(spread, offset)
         log_sharpness = jnp.log(mode) + log_width * scores[1]

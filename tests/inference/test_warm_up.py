@@ -65,6 +65,23 @@ def test_chains_pool_their_curvature_and_an_unlucky_one_takes_the_others_step():
     np.testing.assert_allclose(np.exp(pooled.log_step), [0.9] * 3)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_climb_goes_downhill_and_is_short(seed):
+    rng = np.random.default_rng(seed)
+    root, slope = rng.normal(size=(5, 5)) * 10 ** rng.uniform(-1, 2, 5), rng.normal(size=5)
+    curvature, slope = root @ root.T, slope * 10 ** rng.uniform(0, 4)
+    step = nuts.damped_newton(curvature, slope, slope @ np.linalg.solve(curvature, slope))
+    assert step @ slope < 0 and np.linalg.norm(step) <= 0.5
+
+
+def test_a_climb_moves_what_is_firmly_fixed_and_leaves_what_is_loose():
+    curvature, away = np.array([1e5, 10.0]), np.array([0.2, 3.0])
+    step = nuts.damped_newton(np.diag(curvature), curvature * away, curvature @ away**2)
+    np.testing.assert_allclose(step, [-0.2, 0], atol=0.01)
+    far = nuts.damped_newton(np.eye(1), np.array([100.0]), 100.0**2)
+    assert far == pytest.approx(-0.5, abs=0.01)
+
+
 def chain(log_density, start, draws):
     kernel = nuts.inner_kernel(5)
 
