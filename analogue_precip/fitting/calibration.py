@@ -4,8 +4,10 @@ A process becomes a copula through its own distribution function, which no formu
 close to the one under which the readings were scored, and these adjustments are the difference.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -26,6 +28,7 @@ LARGE_ADJUSTMENT = 0.25  # standard deviations
 _FACTOR_DRAWS = 40
 _FACTOR_BOUNDS = 2 / 3, 3 / 2  # a larger error is a misfit that the evaluation should show
 _ROUND_DAYS, _MOMENT_DAYS, _MAP_DAYS_A_MONTH = (20_000, 40_000, 100_000), 30_000, 30_000
+_WET_DAYS_ERROR, _MOST_ROUND_DAYS = 0.01, 1_000_000
 _MOST_DRAWS, _FULL_NETWORK = 200, 50
 _GAUGE_RESPONSE = 0.9  # of the probit of its wet share, to a threshold of its own
 _TRIAL_THRESHOLD = 0.1
@@ -43,19 +46,28 @@ class Redraws:
         self._drawer = Drawer(training, functions, kept, training.layout())
         self._weather = training.predictors, training.links, 0
 
-    def _each(self, series: Callable[[Sample], Iterable], draws: int, threshold: object) -> Blocks:
+    def _each(
+        self, series: Callable[[Sample], Iterable], draws: int, threshold: object
+    ) -> Iterator:
         def blocks_of(draw: int) -> list[tuple[slice, np.ndarray]]:
             return list(series(self._drawer.sample(draw, self._seed, draw, threshold)))
 
         with ThreadPoolExecutor(_THREADS) as pool:
-            for blocks in pool.map(blocks_of, range(draws)):
-                yield from blocks
+            yield from pool.map(blocks_of, range(draws))
 
     def __call__(self, scale: object, draws: int, threshold: object = 0.0) -> Blocks:
-        return self._each(lambda x: x.forecast(scale, *self._weather), draws, threshold)
+        each = self._each(lambda x: x.forecast(scale, *self._weather), draws, threshold)
+        return chain.from_iterable(each)
 
-    def occurrence(self, draws: int, threshold: object) -> Blocks:
-        return self._each(lambda x: x.occurrence(*self._weather), draws, threshold)
+    def wet_days(self, months: np.ndarray, draws: int, threshold: object) -> np.ndarray:
+        """By draw, column of `months` and gauge, among the days that the gauge was read."""
+        present = self.training.observations.present
+        return np.array(
+            [
+                sum(months[days].T @ (present[days] & (field > 0)) for days, field in blocks)
+                for blocks in self._each(lambda x: x.occurrence(*self._weather), draws, threshold)
+            ]
+        )
 
     def covering(self, days: int) -> int:
         """How many draws hold so many days, or fewer of a network that says more in each."""
@@ -106,6 +118,13 @@ def adjustments(training: Training) -> dict[str, float]:
     }
 
 
+def _draws_needed(redraws: Redraws, wet_days: np.ndarray) -> int:
+    """Where droughts last for years, draws differ so much that a few would misplace their mean."""
+    totals = wet_days.sum((1, 2)) + 1
+    needed = totals.var(ddof=1) / (_WET_DAYS_ERROR * totals.mean()) ** 2
+    return min(int(needed), redraws.covering(_MOST_ROUND_DAYS))
+
+
 def _wet_threshold(redraws: Redraws) -> np.ndarray:
     """The occurrence field's own quantiles at the shares of dry readings, by month and gauge.
 
@@ -118,24 +137,25 @@ def _wet_threshold(redraws: Redraws) -> np.ndarray:
     information = months.sum(0) * probit_information(wet_share(observed.sum(1), days.sum(1)))
     trust = 1 - _MISFIT_WET_DAYS / (_MISFIT_WET_DAYS + days.sum(0) * seen.wet_share)
 
-    def misfit(draws: int, threshold: object) -> list[np.ndarray]:
+    def misfit(wet_days: np.ndarray) -> list[np.ndarray]:
         """In the probit of the wet share: by gauge, by month, and over all."""
-        blocks = redraws.occurrence(draws, threshold)
-        wet = (months[x].T @ (seen.present[x] & (field > 0)) for x, field in blocks)
-        drawn = sum(wet, np.zeros(days.shape)) / draws
+        drawn = wet_days.mean(0)
         shares = (
             [wet_share(x.sum(axis), days.sum(axis)) for x in (drawn, observed)]
             for axis in (0, 1, None)
         )
         return [ndtri(ours) - ndtri(theirs) for ours, theirs in shares]
 
-    rounds = [redraws.covering(x) for x in _ROUND_DAYS]
-    fall = misfit(rounds[0], -_TRIAL_THRESHOLD / 2)[2] - misfit(rounds[0], _TRIAL_THRESHOLD / 2)[2]
-    response = max(fall / _TRIAL_THRESHOLD, _GAUGE_RESPONSE)  # the network's, with its feedback
+    drawn, rounds = partial(redraws.wet_days, months), list(map(redraws.covering, _ROUND_DAYS))
+    low, high = (misfit(drawn(rounds[0], x * _TRIAL_THRESHOLD))[2] for x in (-0.5, 0.5))
+    response = max((low - high) / _TRIAL_THRESHOLD, _GAUGE_RESPONSE)  # with the feedback
     noise, rng = 1 / information.clip(1e-3) / response**2, np.random.default_rng(0)
     of_month, of_gauge = np.zeros(MONTHS), np.zeros(days.shape[1])
-    for draws in rounds:
-        by_gauge, by_month, overall = misfit(draws, of_month[:, None] + of_gauge)
+    for number, draws in enumerate(rounds, 1):
+        wet_days = drawn(draws, threshold := of_month[:, None] + of_gauge)
+        if number == len(rounds) and (more := _draws_needed(redraws, wet_days)) > draws:
+            wet_days = drawn(more, threshold)
+        by_gauge, by_month, overall = misfit(wet_days)
         of_gauge = trust * (of_gauge + (by_gauge - overall) / _GAUGE_RESPONSE)
         wanted = of_month + by_month / response
         of_month = over_months(rng, wanted[None], noise, _MISFIT_SEASONS)[0]

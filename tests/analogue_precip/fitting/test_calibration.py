@@ -1,0 +1,37 @@
+"""The wet threshold, against weather whose law is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from analogue_precip.fitting.calibration import _wet_threshold
+
+SD = 0.15  # of a whole draw's probit
+
+
+@dataclass
+class Droughts:
+    """Stands for `Redraws` of a record of 7,000 days."""
+
+    training: object
+    seed: int
+
+    def covering(self, days):
+        return days // 7_000
+
+    def wet_days(self, months, draws, threshold):
+        seen = self.training.observations
+        usual = ndtri(seen.wet.sum(0) / seen.present.sum(0)) + 0.2
+        chance = SD * np.random.default_rng(self.seed).normal(size=(draws, 1, 1))
+        return months.T @ seen.present * ndtr(usual + chance - threshold)
+
+
+def test_the_wet_share_is_met_though_the_draws_differ_widely(small_fit):
+    training, errors = small_fit.training, []
+    months = np.eye(12)[training.predictors.month]
+    for seed in range(20):
+        threshold = _wet_threshold(Droughts(training, seed))
+        wet_days = Droughts(training, 99).wet_days(months, 20_000, threshold).mean(0)
+        errors.append(wet_days.sum() / training.observations.wet.sum() - 1)
+    assert np.sqrt(np.mean(np.square(errors))) < 0.02
