@@ -72,6 +72,18 @@ def few(options: argparse.Namespace) -> pd.DataFrame:
     return spread(pd.DataFrame(rows))
 
 
+def wild(options: argparse.Namespace) -> pd.DataFrame:
+    """The 100-year day after one reading of the first gauge becomes 900 mm, over that before."""
+    gauges, levels = options.study.read_gauges("train").isel(station=slice(options.gauges)), []
+    spoiled = gauges.copy()
+    spoiled[len(gauges) // 2, 0] = 900
+    for readings in gauges, spoiled:
+        fit = ap.fit(readings, sampler=ap.SamplerSettings(quick=True), progress=False)
+        maxima = [yearly_maxima(x.to_pandas(), 1).T for x in each_draw(fit, options.draws)]
+        levels.append(ScaledDraws.of(np.stack(maxima, 1)).levels(np.array([100.0])))
+    return pd.DataFrame(levels[1] / levels[0], gauges.station.data, ["ratio"])
+
+
 def kriged_from_others(values: np.ndarray, distance: np.ndarray, height: np.ndarray) -> np.ndarray:
     """Universal kriging of the logs with elevation, under the likeliest exponential variogram."""
     logs, trend = np.log(values), np.column_stack([np.ones(len(height)), height / 1000])
@@ -151,6 +163,7 @@ def main() -> None:
     checks = {
         continuity: ["fit"],
         few: ["study"],
+        wild: ["study"],
         others: ["study"],
         against_map: ["study", "fit", "map"],
         against_series: ["study", "fit", "table"],
@@ -167,6 +180,8 @@ def main() -> None:
         if check is few:
             command.add_argument("--gauges", type=int, nargs="+", default=[1, 2, 3, 4])
             command.add_argument("--years", type=int, default=12)
+        if check is wild:
+            command.add_argument("--gauges", type=int, help="only the first so many")
     options = parser.parse_args()
     print(options.check(options).round(3).to_string())
 

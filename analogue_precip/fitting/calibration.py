@@ -11,7 +11,7 @@ from itertools import chain
 
 import numpy as np
 import xarray as xr
-from scipy.special import log_ndtr, ndtri, ndtri_exp
+from scipy.special import ndtri, stdtr, stdtrit
 from scipy.stats import norm
 
 from analogue_precip.fitting.drawer import Drawer
@@ -43,6 +43,7 @@ class Redraws:
         self, training: Training, functions: tuple[Callable, ...], kept: xr.Dataset, seed: int
     ) -> None:
         self.training, self._seed = training, seed
+        self.degrees_of_freedom = float(kept.intensity_degrees_of_freedom.median())
         self._drawer = Drawer(training, functions, kept, training.layout())
         self._weather = training.predictors, training.links, 0
 
@@ -178,23 +179,26 @@ def _quantile_maps(
         counts += np.bincount(bins[wet], minlength=len(counts))
         peaks += np.bincount((bins * wet).max(1)[wet.any(1)], minlength=len(counts))
     counts, peaks = counts.reshape(MONTHS, size), peaks.reshape(MONTHS, size)
-    pooled = _quantile_map(counts.sum(0), peaks.sum(0))
+    pooled = _quantile_map(counts.sum(0), peaks.sum(0), redraws.degrees_of_freedom)
     enough = peaks.sum(1) >= _FEWEST_DAYS_OF_MONTH
-    return np.array(
-        [_quantile_map(counts[x], peaks[x]) if enough[x] else pooled for x in range(MONTHS)]
-    )
+    own = {
+        x: _quantile_map(counts[x], peaks[x], redraws.degrees_of_freedom)
+        for x in np.flatnonzero(enough)
+    }
+    return np.array([own.get(x, pooled) for x in np.arange(MONTHS)])
 
 
-def _quantile_map(counts: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+def _quantile_map(counts: np.ndarray, peaks: np.ndarray, freedom: float) -> np.ndarray:
     """From histograms of the values, and of each day's largest."""
     beyond, days_beyond = (x[::-1].cumsum()[::-1][1:] for x in (counts / counts.sum(), peaks))
     known = (days_beyond >= min(_FEWEST_DAYS_BEYOND, days_beyond[0] / 10)) & (beyond < 0.9999)
     first, last = np.flatnonzero(known)[[0, -1]]
     scores = -ndtri(beyond.clip(1e-300, 1 - 1e-9))
     scores[:first] = scores[first] + SCORES[:first] - SCORES[first]
-    # Too few draws get farther out. The log chance falls there as it did over its last decade.
+    # Too few draws get farther out. There the last decade goes on, as a Student's t would.
     start = min(int(np.searchsorted(-beyond, -10 * beyond[last])), last - 1)
-    decay = np.log(beyond[start] / beyond[last]).clip(1e-3) / (SCORES[last] - SCORES[start])
-    log_chance = np.log(beyond[last]) - decay * (SCORES[last:] - SCORES[last])
-    scores[last:] = -ndtri_exp(np.maximum(log_chance, log_ndtr(-SCORES[-1])))
+    inner, outer = -stdtrit(freedom, beyond[[start, last]].clip(max=0.9999))
+    slope = max(outer - inner, 1e-3) / (SCORES[last] - SCORES[start])
+    chance = stdtr(freedom, -outer - slope * (SCORES[last:] - SCORES[last]))
+    scores[last:] = np.minimum(-ndtri(chance), SCORES[-1])
     return scores

@@ -1,11 +1,14 @@
-"""The wet threshold, against weather whose law is known."""
+"""The wet threshold and the quantile map, against weather whose law is known."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
+from scipy import stats
 from scipy.special import ndtr, ndtri
 
-from analogue_precip.fitting.calibration import _wet_threshold
+from analogue_precip.fitting.calibration import _quantile_map, _wet_threshold
+from analogue_precip.models.margins import SCORES
 
 SD = 0.15  # of a whole draw's probit
 
@@ -35,3 +38,14 @@ def test_the_wet_share_is_met_though_the_draws_differ_widely(small_fit):
         wet_days = Droughts(training, 99).wet_days(months, 20_000, threshold).mean(0)
         errors.append(wet_days.sum() / training.observations.wet.sum() - 1)
     assert np.sqrt(np.mean(np.square(errors))) < 0.02
+
+
+@pytest.mark.parametrize("freedom", [4, 10, 30])
+def test_the_quantile_map_holds_far_beyond_the_draws_that_made_it(freedom):
+    law = stats.t(freedom, -0.2, 0.8)
+    drawn = law.rvs(300_000, np.random.default_rng(0))
+    counts = np.bincount(np.searchsorted(SCORES, drawn), minlength=len(SCORES) + 1)
+    truth = stats.norm.isf(law.sf(SCORES))
+    checked = (truth > -3) & (truth < 6.5)
+    scores = _quantile_map(counts, counts, freedom)
+    np.testing.assert_allclose(scores[checked], truth[checked], atol=0.2)
