@@ -37,16 +37,19 @@ def _log_with_knee(design: Design, bounds: Iterable) -> Transform:
     )
 
 
-def _root() -> Transform:
+def _root(slope: float = 0.2, sharpness: float = 10.0) -> Transform:
     """The square root, down to a knee near zero. Shares above one are left to be rejected."""
-    steps = AffineTransform(0.0, 10.0), SoftplusTransform(), AffineTransform(0.0, 0.02)
-    return ComposeTransform([*steps, PowerTransform(2.0)])
+    knee = AffineTransform(0.0, sharpness), SoftplusTransform()
+    return ComposeTransform([*knee, AffineTransform(0.0, slope / sharpness), PowerTransform(2.0)])
 
 
 def _line_with_knee() -> Transform:
-    """The share itself, which turns into its square root below `_KNEE`."""
-    steps = AffineTransform(0.0, 2.5), _root(), AffineTransform(_KNEE**2, 2 * _KNEE)
-    return ComposeTransform([*steps, PowerTransform(0.5), AffineTransform(-_KNEE, 1.0)])
+    """The share itself, which turns into its square root below `_KNEE`.
+
+    Its last knee is soft, or steps towards a share of zero would diverge on it as on a wall.
+    """
+    steps = _root(0.5, 7.0), AffineTransform(_KNEE**2, 2 * _KNEE), PowerTransform(0.5)
+    return ComposeTransform([*steps, AffineTransform(-_KNEE, 1.0)])
 
 
 def _straightening_maps(design: Design) -> dict[str, Transform]:

@@ -46,10 +46,10 @@ def test_no_chain_can_reach_a_nugget_that_rounds_to_zero(conditional_design):
         run, log_jacobian = Unconstrained(Target.of(model, {}), ["nugget"], {}).at(position)
         return run["nugget"], log_jacobian
 
-    for position in np.linspace(-2, 0.5, 26)[:, None]:
+    for position in np.linspace(-5, 0.5, 26)[:, None]:
         nugget, log_jacobian = at(position)
         assert np.isfinite(log_jacobian) == (nugget > 1e-17), position
-    assert at(np.array([-2.0]))[0] < 1e-17
+    assert at(np.array([-5.0]))[0] < 1e-17
 
 
 @pytest.mark.parametrize("warmup", [10, 25, 70, 1000])
