@@ -63,10 +63,10 @@ def warn_of_spoilt_records(gauges: xr.DataArray) -> None:
 
 
 def without_spikes(record: xr.DataArray) -> NDArray:
-    """The readings by (time, station), with each spike cut to its gauge's next largest reading."""
+    """The readings by (time, station), with each spike cut to its gauge's heavy rain."""
     rain = record.to_numpy().copy()
     for own, gauge in zip(rain.T, _each_gauge(record), strict=True):
-        own[gauge.spikes] = np.nanmax(np.delete(own, gauge.spikes), initial=gauge.heavy)
+        own[gauge.spikes] = gauge.heavy
     return rain
 
 
@@ -210,7 +210,7 @@ def _flag_spikes(gauge: _Gauge) -> None:
             "spike",
             f"{gauge.name} reads {some(readings, 3)}, far beyond its heavy rain of "
             f"{gauge.heavy:.0f} mm, and no neighbour saw such a storm. A typing error would drive "
-            "the floods, so a new fit counts it as the gauge's next largest reading. If the record "
+            "the floods, so a new fit counts it as a day of that heavy rain. If the record "
             f"does not bear it out, {setting} under [gauges] takes it as missing.",
             [gauge.name],
         )

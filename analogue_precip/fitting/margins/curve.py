@@ -22,6 +22,7 @@ POWERS = np.exp(np.linspace(-2, 2, 41))
 _TAIL_SHARE, _FEWEST_IN_TAIL, _BODY_KNOTS = 0.05, 100, 40
 _TAIL_SEASONS = 0.15, 0.08  # prior scales of the log stretch's harmonic and finer detail
 _POWER_TURNS = 4
+_IMPUTED_READINGS, _MOST_IMPUTATIONS = 200_000, 16
 _POWER_PRIOR_READINGS = 300, 100  # that a month's and a gauge's own must outweigh
 _WIDEST_STRETCH = 2.5
 _CHANCES = norm.pdf(SCORES) * (SCORES < 4.5) / norm.pdf(SCORES).sum()  # no record shows more
@@ -99,6 +100,37 @@ def _scattered(regional: xr.Dataset, normals: Normals, power: np.ndarray) -> np.
     return np.exp(logs - shared).swapaxes(0, 1)
 
 
+def _fit_tail(
+    rng: np.random.Generator,
+    readings: WetReadings,
+    month: np.ndarray,
+    draw: np.ndarray,
+    log_ratio: np.ndarray,
+    seasonal: bool,
+) -> xr.Dataset:
+    """The curve and each month's stretch of it. A reading meets its own `draw` of that stretch."""
+    threshold = np.exp(np.quantile(log_ratio, 1 - _tail_share(log_ratio), method="lower"))
+    tail = _tail_stretches(rng, readings, month, np.exp(log_ratio) - threshold) ** seasonal
+    log_ratio = _stretched(log_ratio, threshold, 1 / tail[draw, month])
+    curves, shapes = fit_curves(rng, readings, log_ratio)
+    variables = {
+        "curve": (("sample", "score"), curves),
+        "tail_shape": ("sample", shapes),
+        "tail_stretch": (("sample", "month"), tail),
+        "tail_threshold": threshold,
+    }
+    return xr.Dataset(variables, {"score": SCORES})
+
+
+def _pooled(imputations: list[xr.Dataset]) -> xr.Dataset:
+    """The estimate is their mean, and the draws are taken from each in turn."""
+    stack = xr.concat(imputations, "imputation")
+    number = xr.DataArray(np.arange(stack.sizes["sample"]), dims="sample")
+    mean, draws = stack.mean("imputation"), stack.drop_vars("tail_threshold")
+    draws = draws.isel(imputation=number % len(imputations), sample=number)
+    return draws.where(number > 0, mean[list(draws)]).assign(tail_threshold=mean.tail_threshold)
+
+
 def fit_regional(
     rng: np.random.Generator,
     readings: WetReadings,
@@ -109,34 +141,32 @@ def fit_regional(
     """The curve depends on the gauges' own terms, and they on it, so they take turns.
 
     Those terms' estimates have taken up some of each great storm, and would leave the curve too
-    light. So each reading is scaled by a draw of them, as in stochastic EM.
+    light. So each reading is scaled by a draw of them, as in stochastic EM. The last turn pools
+    several such imputations, since one would leave a small network's tail to chance.
     """
     month, at_gauges = month[readings.day] * seasonal, normals.by_month(normals.at_gauges())
-    cells, draw = (month, readings.gauge), rng.integers(1, ROUGH_SAMPLES, len(month))
+    cells, draws = (month, readings.gauge), [rng.integers(1, ROUGH_SAMPLES, len(month))]
     counts = np.zeros(at_gauges.wet.shape)
     np.add.at(counts, cells, 1)
     scale = at_gauges.amount * np.quantile(readings.mm / at_gauges.amount[cells], ANCHOR)
-    power, drawn = np.ones_like(scale), (scale[cells], 1.0)
-    for samples in (ROUGH_SAMPLES, ROUGH_SAMPLES, None):
-        some = readings._replace(weights=readings.weights[:samples])
-        log_ratio = regional_log_ratio(readings.mm, drawn[0], power[cells], drawn[1])
-        threshold = np.exp(np.quantile(log_ratio, 1 - _tail_share(log_ratio), method="lower"))
-        tail = _tail_stretches(rng, some, month, np.exp(log_ratio) - threshold) ** seasonal
-        log_ratio = _stretched(log_ratio, threshold, 1 / tail[draw, month])
-        curves, shapes = fit_curves(rng, some, log_ratio)
-        variables = {
-            "curve": (("sample", "score"), curves),
-            "tail_shape": ("sample", shapes),
-            "tail_stretch": (("sample", "month"), tail),
-            "tail_threshold": threshold,
-            "reading_share": (("month", "gauge"), counts / counts.sum()),
-        }
-        regional = xr.Dataset(variables, {"score": SCORES})
+    power = np.ones_like(scale)
+    scales, stretches = (np.broadcast_to(x, (ROUGH_SAMPLES, *x.shape)) for x in (scale, power))
+    for last in (False, False, True):
+        some = readings if last else readings._replace(weights=readings.weights[:ROUGH_SAMPLES])
+        more = last * (np.clip(_IMPUTED_READINGS // len(month), 1, _MOST_IMPUTATIONS) - 1)
+        draws += [rng.permutation(draws[0]) for _ in range(more)]
+        imputations = []
+        for draw in draws:
+            own = scales[draw, *cells], power[cells], stretches[draw, *cells]
+            log_ratio = regional_log_ratio(readings.mm, *own)
+            imputations.append(_fit_tail(rng, some, month, draw, log_ratio, seasonal))
+        share = ("month", "gauge"), counts / counts.sum()
+        regional = _pooled(imputations).assign(reading_share=share)
         for _ in range(_POWER_TURNS):
-            power = _powers(curves[0], readings.mm / scale[cells], cells, counts.shape)
+            power = _powers(regional.curve.data[0], readings.mm / scale[cells], cells, counts.shape)
             scale = matched(regional, at_gauges, power)[1]
-        if samples:  # another turn follows
-            drawn = tuple(_scattered(regional, normals, power)[:, draw, *cells])
+        if not last:
+            scales, stretches = _scattered(regional, normals, power)
     return regional.assign(power=(("month", "gauge"), power))
 
 

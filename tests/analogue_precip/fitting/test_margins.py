@@ -141,6 +141,15 @@ def test_one_wild_reading_sets_no_tail_but_a_storm_that_many_saw_does():
     assert (century(storm) / usual > 1.1).all()
 
 
+def test_a_small_networks_tail_does_not_hang_on_one_light_reading():
+    gauges = readings(stats.gamma(0.6, scale=10), 0.7, factor=SCALE[:4], days=DAYS[:1200])
+    shapes = []
+    for day in np.flatnonzero(gauges[:, 0] == 0)[:8]:
+        gauges[day, 0] = 0.5
+        shapes.append(float(prepared(gauges).margins.tail_shape[0]))
+    assert np.std(shapes) < 0.005
+
+
 def test_a_gauge_left_out_is_predicted_within_its_interval_and_not_from_itself():
     lon = np.random.default_rng(1).random((2, 60))[0]
     factor = np.exp(0.3 * np.sin(4 * lon) + np.random.default_rng(2).normal(0, 0.05, 60))
