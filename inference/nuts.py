@@ -72,7 +72,7 @@ class Tuning(NamedTuple):
         """Of several chains, each with the median step and the better half's mean curvature."""
         median = np.median(self.log_step)
         mean = np.mean(self.curvature[self.log_step >= median], 0)
-        return self._make(map(np.full_like, self, (mean, median)))
+        return jax.tree.map(np.full_like, self, type(self)(mean, median))
 
     def with_hessian(self, hessian: Matrix, memory: ArrayLike) -> Self:
         """Blend in a Hessian, unless it is not finite."""
