@@ -1,6 +1,7 @@
 """How global parameters become one real vector."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
@@ -16,11 +17,12 @@ from numpyro.distributions.transforms import (
     Transform,
 )
 
-from analogue_precip.inference.nuts import Vector
+from analogue_precip.inference.nuts import Matrix, Vector
 from analogue_precip.inference.target import Run, Target
 from analogue_precip.models.design import Design, Values
 
-_KNEE = 0.02
+_KNEE, _ROOT_SLOPE = 0.02, 0.5
+_LINE_SLOPE = _ROOT_SLOPE * (2 * _KNEE) ** 0.5  # of the nugget, far above its knee
 
 
 def _log_with_knee(design: Design, bounds: Iterable) -> Transform:
@@ -48,7 +50,7 @@ def _line_with_knee() -> Transform:
 
     Its last knee is soft, or steps towards a share of zero would diverge on it as on a wall.
     """
-    steps = _root(0.5, 7.0), AffineTransform(_KNEE**2, 2 * _KNEE), PowerTransform(0.5)
+    steps = _root(_ROOT_SLOPE, 7.0), AffineTransform(_KNEE**2, 2 * _KNEE), PowerTransform(0.5)
     return ComposeTransform([*steps, AffineTransform(-_KNEE, 1.0)])
 
 
@@ -66,23 +68,41 @@ def _straightening_maps(design: Design) -> dict[str, Transform]:
     return maps
 
 
+def shear(curvature: Matrix, is_nugget: Vector, position: Vector) -> Vector:
+    """What to add to a position so that a ridge stays straight through the nugget's knee.
+
+    The other parameters follow the nugget itself, not its coordinate, by the slopes that the
+    `curvature` gives. That coordinate stays, so the Jacobian is one, and subtracting undoes it.
+    """
+    along, own = jnp.linalg.solve(curvature, is_nugget), position @ is_nugget
+    return (along / (along @ is_nugget) - is_nugget) * (_line_with_knee()(own) / _LINE_SLOPE - own)
+
+
 class Unconstrained:
     """Those of some sites that are latent, as one real vector."""
 
-    def __init__(self, target: Target, names: Iterable[str], values: Values) -> None:
+    def __init__(
+        self, target: Target, names: Iterable[str], values: Values, curvature: Matrix | None = None
+    ) -> None:
         self.target, self.values, run = target, values, target.run(values)
         maps = _straightening_maps(run.terms.design)
         self._maps = {name: x for name, x in maps.items() if name not in run.terms.own_priors}
         self.names = [name for name in names if name in run.latent]
         real = {name: self._map(run.sites[name]).inv(run[name]) for name in self.names}
-        self.position, self.unravel = ravel_pytree(real)
+        position, self.unravel = ravel_pytree(real)
+        self._shear: Callable[[Vector], Vector] = jnp.zeros_like
+        has_knee = run.terms.design.priors.smoothness is None and "nugget" in self._maps
+        if curvature is not None and has_knee and "nugget" in real:
+            marks = {name: jnp.full_like(x, name == "nugget") for name, x in real.items()}
+            self._shear = partial(shear, curvature, ravel_pytree(marks)[0])
+        self.position = position - self._shear(position)
 
     def _map(self, site: dict) -> Transform:
         return self._maps.get(site["name"]) or biject_to(site["fn"].support)
 
     def at(self, position: Vector) -> tuple[Run, Array]:
         """The model there, and the log Jacobian. A support may depend on an earlier site."""
-        real, log_jacobians = self.unravel(position), []
+        real, log_jacobians = self.unravel(position + self._shear(position)), []
 
         def constrain(site: dict) -> Array:
             onto, own = self._map(site), real[site["name"]]

@@ -16,7 +16,7 @@ from analogue_precip.inference.autoregressive.reparameterisations import Amounts
 from analogue_precip.inference.autoregressive.site_effect import Evidence, move_site_effect
 from analogue_precip.inference.coordinates import Unconstrained
 from analogue_precip.inference.numerics.variates import single
-from analogue_precip.inference.nuts import Transitions, Vector
+from analogue_precip.inference.nuts import Matrix, Transitions, Vector
 from analogue_precip.inference.target import DAILY, Run, Target, without
 from analogue_precip.models import site_effect
 from analogue_precip.models.design import Design, Readings, Values
@@ -67,10 +67,10 @@ class AutoregressiveMoves:
             "lasting_local_sd": 0.1,
         }
 
-    def _space(self, values: Values) -> Unconstrained:
+    def _space(self, values: Values, curvature: Matrix | None = None) -> Unconstrained:
         drawn = (*DAILY, *_OF_EFFECT) if self.draws_effect else DAILY
         names = [name for name in self.target.plain.latent if name not in drawn]
-        return Unconstrained(self.target, names, without(values, *DAILY))
+        return Unconstrained(self.target, names, without(values, *DAILY), curvature)
 
     def sizes(self, values: Values) -> dict[str, int]:
         return {"field": len(self._space(values).position)}
@@ -88,7 +88,8 @@ class AutoregressiveMoves:
     def step(
         self, key: Array, values: Values, auxiliary: Values, nuts: Transitions
     ) -> tuple[Values, Values]:
-        keys, space, target = iter(jax.random.split(key, 6)), self._space(values), self.target
+        keys, target = iter(jax.random.split(key, 6)), self.target
+        space = self._space(values, nuts.tunings["field"].curvature)
 
         def at(position: Vector) -> tuple[Run, Array]:
             run, log_jacobian = space.at(position)

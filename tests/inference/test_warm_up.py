@@ -15,13 +15,14 @@ from analogue_precip.inference.target import Target
 from analogue_precip.models.occurrence import occurrence, occurrence_readings
 
 
-def test_the_straightened_coordinates_invert_and_have_their_jacobian(conditional_design):
+@pytest.mark.parametrize("curvature", [None, np.array([[9.0, 4], [4, 2]])])
+def test_the_straightened_coordinates_invert_and_have_their_jacobian(conditional_design, curvature):
     wet = np.ones((6, 20), bool)
     model = partial(occurrence, conditional_design(6, 20), occurrence_readings(wet, wet))
 
     @jax.jit
     def there_and_back(values):
-        space = Unconstrained(Target.of(model, {}), values, values)
+        space = Unconstrained(Target.of(model, {}), values, values, curvature)
 
         def constrained(position):
             run, log_jacobian = space.at(position)
@@ -35,6 +36,24 @@ def test_the_straightened_coordinates_invert_and_have_their_jacobian(conditional
         )
         np.testing.assert_allclose(back, point)
         assert float(log_jacobian) == pytest.approx(np.linalg.slogdet(slopes)[1])
+
+
+def test_a_ridge_stays_straight_through_the_nuggets_knee(conditional_design):
+    wet = np.ones((6, 20), bool)
+    model = partial(occurrence, conditional_design(6, 20), occurrence_readings(wet, wet))
+    nuggets = np.array([0.3, 0.4, 0.03, 0.003, 1e-4])
+
+    @jax.jit
+    def on_ridge(nugget, curvature):
+        values = {"nugget": nugget, "smoothness": 1 / (20 - 25 * nugget)}
+        return Unconstrained(Target.of(model, {}), values, values, curvature).position
+
+    plain = np.array([on_ridge(x, np.eye(2)) for x in nuggets])
+    along = plain[1] - plain[0]
+    across = np.array([along[1], -along[0]]) / np.linalg.norm(along)
+    curvature = np.eye(2) + 1e6 * np.outer(across, across)
+    sheared = np.array([on_ridge(x, curvature) for x in nuggets])
+    assert np.ptp(sheared @ across) < 0.01 and np.ptp(plain @ across) > 0.3
 
 
 def test_no_chain_can_reach_a_nugget_that_rounds_to_zero(conditional_design):
