@@ -38,7 +38,7 @@ def write_swat(series: Series, folder: Path) -> None:
             stacklevel=2,
         )
     table = places.drop(columns=series.place).fillna(0)
-    stamps = [f"{year:4d}{day:5d} " for year, day in zip(days.year, days.dayofyear, strict=True)]
+    stamps = [f"{year:4d}{day:5d} " for year, day in zip(days.year, days.day_of_year, strict=True)]
     for draw in series.each("draw"):
         (own := folder / f"draw_{int(draw.draw)}").mkdir()
         rain = np.full((len(days), len(table)), np.nan)

@@ -125,7 +125,7 @@ def test_swat_gets_every_day_of_whole_years(exported, means):
     np.testing.assert_allclose(rain[drawn], means[1, :, 1], atol=1e-3)
     assert (rain[~drawn] == -99).all()
     plus = np.loadtxt(own / f"{names[1]}.pcp", skiprows=3)
-    np.testing.assert_array_equal(plus.T, [rain.index.year, rain.index.dayofyear, rain])
+    np.testing.assert_array_equal(plus.T, [rain.index.year, rain.index.day_of_year, rain])
 
 
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])
