@@ -1,5 +1,6 @@
 """Everything that is settled before sampling, and the model's arguments that follow from it."""
 
+import calendar
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -80,6 +81,17 @@ def _days_with_fields(gauges: xr.DataArray, fields: xr.Dataset) -> xr.DataArray:
     return gauges.isel(time=covered)
 
 
+def _warn_of_unread_months(gauges: xr.DataArray) -> None:
+    read = gauges.notnull().any("station").groupby("time.month").any()
+    if unread := [calendar.month_name[month] for month in read.month.data[~read.data]]:
+        warnings.warn(
+            f"No gauge has a training reading in {', '.join(unread)}, so the rain that is drawn "
+            "then is a guess. Add gauges or years, or fit the other `months` alone.",
+            AnalogueWarning,
+            stacklevel=2,
+        )
+
+
 def usable_gauges(
     gauges: xr.DataArray, fields: xr.Dataset | None, holdout: Iterable[str], wet_mm: float
 ) -> tuple[xr.DataArray, xr.Dataset]:
@@ -103,6 +115,7 @@ def usable_gauges(
             "Lengthen the period, or hold fewer gauges out."
         )
     fitted = drop_empty(fitted)
+    _warn_of_unread_months(fitted)
     stations = gauges.isel(time=0, drop=True).coords.to_dataset()
     stations = stations.assign_coords(held_out=("station", held_out))
     return fitted, stations.isel(

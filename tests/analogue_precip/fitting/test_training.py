@@ -82,6 +82,15 @@ def test_each_embedding_is_stored_and_places_new_days(small_study, tmp_path, emb
     assert (links.nearest < 1).mean() > 0.7
 
 
+def test_a_month_that_no_gauge_read_is_named(small_study, recwarn):
+    gauges = small_study.read_gauges("train")
+    month, first = gauges.time.dt.month == gauges.time.dt.month[0], gauges.indexes["time"][0]
+    usable_gauges(gauges.where(~month | (gauges.station == gauges.station[0])), None, (), 0)
+    assert not [x for x in recwarn if "training reading" in str(x.message)]
+    with pytest.warns(ap.AnalogueWarning, match=f"training reading in {first:%B}, so"):
+        usable_gauges(gauges.where(~month), None, (), 0)
+
+
 def test_a_preset_only_changes_defaults():
     model = ap.ModelSettings(preset="independent", nugget=True, priors={"smoothness": [0.2, 1]})
     assert model.nugget and not model.analogue_prior and not model.wetness
