@@ -14,8 +14,8 @@ from appendix.walks import Values
 
 from analogue_precip.fitting.convergence import summarise
 from analogue_precip.inference import sampling
+from analogue_precip.inference.plan import Part
 from analogue_precip.inference.relabel import relabel
-from analogue_precip.inference.sampling import Part
 from analogue_precip.models.occurrence import occurrence
 
 WARMUP = 200

@@ -13,7 +13,7 @@ from chains import Part
 from problems import synthetic
 
 from analogue_precip.inference import compiling, sampling
-from analogue_precip.inference.nuts import BLOCK
+from analogue_precip.inference.tuning import BLOCK
 
 WARMUP = 20
 

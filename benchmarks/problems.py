@@ -17,8 +17,7 @@ from analogue_precip.fitting.designs import Designer
 from analogue_precip.fitting.inputs import Inputs
 from analogue_precip.fitting.predictors import Forcing
 from analogue_precip.fitting.training import Training
-from analogue_precip.inference.plan import PACKAGE_MODELS
-from analogue_precip.inference.sampling import Part
+from analogue_precip.inference.plan import PACKAGE_MODELS, Part
 
 PAPER = ap.ModelSettings(preset="paper")
 

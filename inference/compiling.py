@@ -8,9 +8,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Literal
 
 import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+Effort = Literal["least", "some", "full"]
 
 TRACING = threading.RLock()  # NumPyro keeps its handlers in one stack for all threads
 
@@ -26,8 +29,13 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": _DISABLED_PASS,
     "xla_cpu_copy_insertion_use_region_analysis": True,  # or a sweep copies its field at each gauge
 }
-# With these a program compiles in well under half the time, and runs about a fifth slower.
-_HASTY_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_EFFORTS: dict[str, dict[str, object]] = {
+    "full": {},
+    # It compiles in well under half the time, and runs about a fifth slower.
+    "some": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
+    # It compiles in a third of that time again, and its loops run five times slower.
+    "least": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
+}
 # The first added pass would undo `stored`, and the second cannot compile a loop that has it.
 _STORING_OPTIONS = {
     "xla_disable_hlo_passes": f"{_DISABLED_PASS},cse_barrier_expander,small-while-loop-hoisting"
@@ -46,13 +54,11 @@ def _is_known(name: str, value: object) -> bool:
 
 @cache
 def jit(
-    function: Callable, *, hasty: bool = False, storing: bool = False, static: int | tuple = ()
+    function: Callable, effort: Effort = "full", *, storing: bool = False, static: int | tuple = ()
 ) -> Callable:
-    """`hasty` suits a program that takes longer to compile than to run. `storing` keeps what is
-    `stored`, but slows a long loop of tiny steps, such as the paper's sampler has."""
-    wanted = (
-        _CPU_OPTIONS | (_HASTY_OPTIONS if hasty else {}) | (_STORING_OPTIONS if storing else {})
-    )
+    """Less `effort` suits a program that takes longer to compile than to run. `storing` keeps what
+    is `stored`, but slows a long loop of tiny steps, such as the paper's sampler has."""
+    wanted = _CPU_OPTIONS | _EFFORTS[effort] | (_STORING_OPTIONS if storing else {})
     options = {name: value for name, value in wanted.items() if _is_known(name, value)}
     return jax.jit(function, static_argnums=static, compiler_options=options)
 

@@ -6,6 +6,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jax.lax import stop_gradient
+from jax.scipy.linalg import cho_solve
 from jaxtyping import Array
 from numpyro.distributions import biject_to, constraints
 from numpyro.distributions.transforms import (
@@ -17,8 +18,9 @@ from numpyro.distributions.transforms import (
     Transform,
 )
 
-from analogue_precip.inference.nuts import Matrix, Vector
+from analogue_precip.inference.numerics.variates import stored
 from analogue_precip.inference.target import Run, Target
+from analogue_precip.inference.tuning import Matrix, Vector
 from analogue_precip.models.design import Design, Values
 
 _KNEE, _ROOT_SLOPE = 0.02, 0.5
@@ -73,8 +75,9 @@ def shear(curvature: Matrix, is_nugget: Vector, position: Vector) -> Vector:
     The other parameters follow the nugget itself, not its coordinate, by the slopes that the
     `curvature` gives. That coordinate stays, so the Jacobian is one, and subtracting undoes it.
     """
-    along, own = jnp.linalg.solve(curvature, is_nugget), position @ is_nugget
-    return (along / (along @ is_nugget) - is_nugget) * (_line_with_knee()(own) / _LINE_SLOPE - own)
+    along, own = cho_solve((jnp.linalg.cholesky(curvature), True), is_nugget), position @ is_nugget
+    bend = stored(_line_with_knee()(own) / _LINE_SLOPE - own)
+    return (along / (along @ is_nugget) - is_nugget) * bend
 
 
 class Unconstrained:
@@ -100,11 +103,13 @@ class Unconstrained:
 
     def at(self, position: Vector) -> tuple[Run, Array]:
         """The model there, and the log Jacobian. A support may depend on an earlier site."""
-        real, log_jacobians = self.unravel(position + self._shear(position)), []
+        real, log_jacobians = self.unravel(stored(position + self._shear(position))), []
 
         def constrain(site: dict) -> Array:
             onto, own = self._map(site), real[site["name"]]
-            log_jacobians.append(jnp.sum(onto.log_abs_det_jacobian(own, value := onto(own))))
+            log_jacobians.append(
+                jnp.sum(onto.log_abs_det_jacobian(own, value := stored(onto(own))))
+            )
             if _straightening_map(self._design, site):  # one rounded onto a bound has no way back
                 back = onto.inv(stop_gradient(value))
                 log_jacobians.append(jnp.where(jnp.isfinite(back).all(), 0.0, -jnp.inf))

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array
 
 from analogue_precip.inference import compiling
-from analogue_precip.inference.sampling import Arrays, Part
+from analogue_precip.inference.plan import Part
+from analogue_precip.inference.sampling import Arrays
 from analogue_precip.inference.target import DAILY, Run, Target
 from analogue_precip.models import full_precision
 from analogue_precip.models.design import Values
@@ -50,7 +51,7 @@ def derive(part: Part, draws: Arrays) -> Arrays:
     shape, size = next(iter(draws.values())).shape[:2], 1 if "field" in draws else _CHUNK
     flat, count = {x: v.reshape(-1, *v.shape[2:]) for x, v in draws.items()}, int(np.prod(shape))
     rows = np.arange(count + -count % size).clip(max=count - 1).reshape(-1, size)
-    of_chunk = compiling.jit(_of_chunk, hasty=True)
+    of_chunk = compiling.jit(_of_chunk, "least")
     chunks = [of_chunk(part, {name: x[own] for name, x in flat.items()}) for own in rows]
     joined = jax.tree.map(lambda *x: np.concatenate(x)[:count], *chunks)
     return {name: x.reshape(*shape, *x.shape[1:]) for name, x in joined.items()}

@@ -15,9 +15,10 @@ from numpyro.infer.hmc import HMCState
 from analogue_precip.inference import nuts
 from analogue_precip.inference.coordinates import Unconstrained
 from analogue_precip.inference.numerics.variates import normals
-from analogue_precip.inference.nuts import Adaptation, Transitions, Tuning
+from analogue_precip.inference.nuts import Transitions
 from analogue_precip.inference.plan import Plan, plan_for
 from analogue_precip.inference.target import DAILY, Run, Target
+from analogue_precip.inference.tuning import Adaptation, Tuning
 from analogue_precip.models import full_precision
 from analogue_precip.models.design import Values
 

@@ -1,98 +1,31 @@
-"""NumPyro's NUTS as one block of a Gibbs sampler, with the measured Hessian as its mass matrix.
-
-The block conditions on the latent field, so it meets a narrower target than the posterior. The
-Hessian measures that target; the spread of past draws would not.
-"""
+"""NumPyro's NUTS as one block of a Gibbs sampler."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax.scipy.linalg import cho_solve
-from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array
 from numpyro.infer import NUTS
 from numpyro.infer.hmc import HMCState
 from numpyro.infer.util import ParamInfo
 
 from analogue_precip.inference.numerics.variates import normals
+from analogue_precip.inference.tuning import (
+    Adaptation,
+    Matrix,
+    Tuning,
+    Vector,
+    damped_newton,
+    is_far,
+    step_share,
+)
 
-Vector = Float[Array, "parameter"]
-Matrix = Float[Array, "parameter parameter"]
-
-BLOCK = 10  # iterations, between changes of what warm-up learns
-
-_MEASURING = 0.8  # the share of warm-up in which curvature is measured
-_NUDGE, _NUDGE_SDS = 1e-3, 0.3  # for Hessians, from differences of the gradient
-_LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
-_UNMEASURED = 1e12  # so steep that the block stands still
-_MEMORY = 0.6
-_WIDEST_ANGLE, _SHALLOW_ANGLE = 1.2, 0.6  # from the second, three steps turn far enough
-_FAR = 30  # in log density
-
-
-def measuring_blocks(blocks: Any) -> Any:
-    """Of a warm-up's. The rest only settle the steps."""
-    return -(-_MEASURING * blocks // 1)
-
-
-class Adaptation(NamedTuple):
-    """What an iteration learns. With none set, it keeps the posterior."""
-
-    rate: Any = 0.0  # of the step sizes
-    measure: Any = False  # the curvatures
-    early: Any = False  # the chain may still be far from the posterior
-    memory: Any = 0.0  # the weight of the curvatures measured so far
-
-    @classmethod
-    def at(cls, iteration: ArrayLike, warmup: ArrayLike) -> Self:
-        """Curvature is measured often at first."""
-        (block, within), blocks = jnp.divmod(iteration, BLOCK), jnp.asarray(warmup) // BLOCK
-        due = (block < blocks.clip(1, 4)) | ((block < measuring_blocks(blocks)) & (block % 4 == 3))
-        rate = (block < blocks) * 0.8 / (1 + block) ** 0.6
-        # The first field is made up, and takes a few sweeps to look like one.
-        measure = due & (within == 3)
-        # What was measured in the first third of warm-up may be of a place far away.
-        settled = jnp.where(block > 3, block - 4, block - 1) >= blocks // 3
-        return cls(rate, measure, block < jnp.minimum(4, blocks // 2), _MEMORY * measure * settled)
-
-
-class Tuning(NamedTuple):
-    curvature: Matrix
-    log_step: Float[Array, ""]  # of the angle that a step turns through, on a Gaussian
-
-    @classmethod
-    def blank(cls, size: int, step: float) -> Self:
-        return cls(_UNMEASURED * jnp.eye(size), jnp.log(jnp.asarray(step, float)))
-
-    def pooled(self) -> Self:
-        """Of several chains, each with the median step and the better half's mean curvature."""
-        median = np.median(self.log_step)
-        mean = np.mean(self.curvature[self.log_step >= median], 0)
-        return jax.tree.map(np.full_like, self, type(self)(mean, median))
-
-    def with_hessian(self, hessian: Matrix, memory: ArrayLike) -> Self:
-        """Blend in a Hessian, unless it is not finite."""
-        # Off a bent ridge the curvature along it has either sign, and only its mean is wanted.
-        memory = memory * (self.curvature[0, 0] < _UNMEASURED)
-        sizes, axes = jnp.linalg.eigh(memory * self.curvature + (1 - memory) * hessian)
-        blend = (axes * jnp.maximum(jnp.abs(sizes), _LEAST_CURVATURE)) @ axes.T
-        return self._replace(curvature=jnp.where(jnp.isfinite(blend).all(), blend, self.curvature))
-
-
-def damped_newton(curvature: Matrix, slope: Vector, decrement: Array) -> Vector:
-    """Levenberg's step downhill. Either damping would keep it under 1/2 long.
-
-    What the data fix firmly moves first. A plain step would fling the rest onto some plateau.
-    """
-    damping = jnp.minimum(decrement, 2 * jnp.linalg.norm(slope))
-    root = jnp.linalg.cholesky(curvature + damping * jnp.eye(len(slope)))
-    return -cho_solve((root, True), slope)
+_SHALLOW_ANGLE = 0.6  # from which three steps turn far enough
 
 
 def _unconstrained(log_density: Callable[[Vector], Array], size: int) -> None:
@@ -135,11 +68,8 @@ class Transitions:
         root = jnp.linalg.cholesky(tuning.curvature)
         covariance = cho_solve((root, True), jnp.eye(size))
         momentum = root @ normals(momentum_key, (size,))
-        stiffness = jnp.diag(tuning.curvature) * (tuning.curvature[0, 0] < _UNMEASURED)
-        nudges = jnp.minimum(_NUDGE, _NUDGE_SDS * jax.lax.rsqrt(stiffness))
-        # Some short steps, for wherever the tuned curvature is wrong.
-        share = jax.random.uniform(share_key, minval=0.1, maxval=4).clip(max=1)
-        tuned = jnp.minimum(jnp.exp(tuning.log_step), _WIDEST_ANGLE)
+        share = step_share(jax.random.uniform(share_key))
+        tuned, nudges = tuning.angle, tuning.nudges
         # Any force keeps the leapfrog reversible. This one makes it exact on the measured Gaussian.
         step, gain = jnp.sin(share * tuned), jnp.cos(share * tuned / 2) ** -2
 
@@ -150,8 +80,7 @@ class Transitions:
             here, climbed, hessian = carry
             slope = here.z_grad["position"] / gain
             decrement = slope @ covariance @ slope
-            # Far from the mode a trajectory would diverge, so warm-up climbs there instead.
-            climbing = (number == 1) & (adaptation.rate > 0) & (decrement > 2 * (_FAR + size))
+            climbing = (number == 1) & (adaptation.rate > 0) & is_far(decrement, size)
             climb = share * damped_newton(tuning.curvature, slope, decrement)
             moving, nudged = (number == 1) & ~climbing, jnp.arange(size) == number - 2
             mass = {"step_size": moving * step, "inverse_mass_matrix": {("position",): covariance}}
@@ -178,7 +107,7 @@ class Transitions:
         measured = hessian, adaptation.memory
         tuning = jax.lax.cond(adaptation.measure, tuning.with_hessian, lambda *_: tuning, *measured)
         excess = 0 if self.acceptance is None else end.accept_prob - self.acceptance
-        log_step = jnp.log(tuned) + ~climbed * adaptation.rate * excess
-        self.tunings = self.tunings | {name: tuning._replace(log_step=log_step)}
+        change = jnp.where(climbed, 0, adaptation.rate * excess)
+        self.tunings = self.tunings | {name: tuning.adapted(change)}
         self.states[name] = end
         return end.z["position"]

@@ -1,14 +1,15 @@
 """What is worked out once for all the chains of a model, and the moves that it then gets."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 
 from analogue_precip.inference import compiling, structure
 from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
+from analogue_precip.inference.autoregressive.padding import pad
 from analogue_precip.inference.paper.moves import PaperMoves
 from analogue_precip.inference.target import Structure, Target
 from analogue_precip.models.covariates import Covariates
@@ -17,6 +18,8 @@ from analogue_precip.models.intensity import intensity
 from analogue_precip.models.occurrence import occurrence
 
 PACKAGE_MODELS = (occurrence, intensity)
+
+_FEW_READINGS, _FEW_OF_PAPER = 500_000, 50_000  # up to which compiling takes longer than sampling
 
 
 class Plan(NamedTuple):
@@ -47,8 +50,8 @@ def _observed(design: Design, readings: Readings) -> Covariates | None:
 def _examined(function: Callable, *arguments: Any) -> tuple:
     """The function may have changed its design, so that is read from the field."""
     target = Target(partial(function, *arguments))
-    findings, field = structure.examine(target), target.plain.field
-    return findings, field.design, field.readings, target.plain.is_intensity
+    findings, law = structure.examine(target), target.plain.field
+    return findings, law.design, law.readings, target.plain.is_intensity
 
 
 def plan_for(function: Callable, *arguments: Any) -> Plan:
@@ -57,9 +60,39 @@ def plan_for(function: Callable, *arguments: Any) -> Plan:
             (design, readings), is_intensity = arguments, function is intensity
             found = Structure(altered=bool(design.priors))
         else:
-            examined = compiling.jit(_examined, hasty=True, static=0)
+            examined = compiling.jit(_examined, "least", static=0)
             findings, design, readings, is_intensity = examined(function, *arguments)
             found = structure.concluded(*findings)
         family = PaperMoves if design.paper else AutoregressiveMoves
-        observed = compiling.jit(_observed, hasty=True)(design, readings)
+        observed = compiling.jit(_observed, "least")(design, readings)
         return Plan(found, observed, *family.prepare(design, readings, bool(is_intensity)))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Part:
+    """Occurrence or intensity: a model function and its arguments."""
+
+    function: Callable = field(metadata={"static": True})
+    design: Design
+    readings: Readings
+    plan: Plan
+
+    @classmethod
+    def of(
+        cls, function: Callable, design: Design, readings: Readings, padded: bool = True
+    ) -> Self:
+        # A user's function would see the padding, and shares no compiled code in any case.
+        if padded and function in PACKAGE_MODELS and not design.paper:
+            design, readings = pad(design, readings)
+        return cls(function, design, readings, jax.device_put(plan_for(function, design, readings)))
+
+    @property
+    def target(self) -> Target:
+        return self.plan.target(self.function, self.design, self.readings)
+
+    @property
+    def effort(self) -> compiling.Effort:
+        """With which its sampler is worth compiling."""
+        few = _FEW_OF_PAPER if self.design.paper else _FEW_READINGS
+        return "some" if self.readings.lower.size <= few else "full"

@@ -39,7 +39,8 @@ def key_at(*place: int) -> np.ndarray:
 
 def call(program: Callable, layout: Layout, *arguments: Any) -> Any:
     with compiling.cached():
-        return compiling.jit(program, hasty=len(layout.heights) <= _FEW_SITES)(layout, *arguments)
+        effort: compiling.Effort = "some" if len(layout.heights) <= _FEW_SITES else "full"
+        return compiling.jit(program, effort)(layout, *arguments)
 
 
 def _krige_effect(layout: Layout, key: Array, *effect: Array) -> Array:

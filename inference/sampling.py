@@ -3,9 +3,9 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,41 +13,17 @@ import numpy as np
 from jaxtyping import Array
 from threadpoolctl import threadpool_limits
 
-from analogue_precip.inference import compiling
-from analogue_precip.inference.autoregressive.padding import pad
+from analogue_precip.inference import compiling, quick
 from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, State
-from analogue_precip.inference.nuts import BLOCK, measuring_blocks
-from analogue_precip.inference.plan import PACKAGE_MODELS, Plan, plan_for
-from analogue_precip.inference.target import DAILY, Target, without
-from analogue_precip.models.design import Design, Readings, Values
+from analogue_precip.inference.plan import Part
+from analogue_precip.inference.target import DAILY, without
+from analogue_precip.inference.tuning import BLOCK, measuring_blocks
+from analogue_precip.models.design import Values
 from analogue_precip.models.randomness import fast_key
 
 Arrays = dict[str, np.ndarray]
 
 _BLOCKS_PER_ROUND = 5
-_FEW_READINGS, _FEW_OF_PAPER = 500_000, 50_000  # up to which compiling takes longer than sampling
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Part:
-    """Occurrence or intensity: a model function and its arguments."""
-
-    function: Callable = field(metadata={"static": True})
-    design: Design
-    readings: Readings
-    plan: Plan
-
-    @classmethod
-    def of(cls, function: Callable, design: Design, readings: Readings) -> Self:
-        # A user's function would see the padding, and shares no compiled code in any case.
-        if function in PACKAGE_MODELS and not design.paper:
-            design, readings = pad(design, readings)
-        return cls(function, design, readings, jax.device_put(plan_for(function, design, readings)))
-
-    @property
-    def target(self) -> Target:
-        return self.plan.target(self.function, self.design, self.readings)
 
 
 def begin(key: Array, part: Part, given: Values, apart: bool) -> State:
@@ -91,7 +67,7 @@ class Schedule:
     warmup: int
     seed: int
     keep: int  # whole states wanted from each chain
-    apart: bool = True  # else one chain does two thirds of the warm-up, and all go on from there
+    quick: bool = False  # one chain then does two thirds of the warm-up, and all go on from there
     vectorise: bool | None = None  # batch a device's chains; by default on accelerators only
 
     @property
@@ -103,7 +79,7 @@ class Schedule:
 
     @property
     def shared_blocks(self) -> int:
-        return 0 if self.apart else 2 * self.warmup_blocks // 3
+        return 2 * self.warmup_blocks // 3 if self.quick else 0
 
     @property
     def measuring_blocks(self) -> int:
@@ -113,7 +89,7 @@ class Schedule:
         """Which chains run together, and on which device."""
         devices = jax.local_devices()
         vectorise = devices[0].platform != "cpu" if self.vectorise is None else self.vectorise
-        count = min(len(devices), self.chains) if vectorise else self.chains
+        count = min(len(devices), self.chains) if vectorise and not self.quick else self.chains
         split = np.array_split(np.arange(self.chains), count)
         return [(devices[i % len(devices)], group.tolist()) for i, group in enumerate(split)]
 
@@ -139,6 +115,22 @@ def _over_chains(function: Callable, alone: bool, **options: Any) -> Callable:
     return compiling.jit(mapped, **options)
 
 
+def _quickly(keys: np.ndarray, part: Part, states: State, *progress: int) -> tuple[State, tuple]:
+    """For a group of one chain."""
+    state = jax.tree.map(lambda x: np.asarray(x)[0], states)
+    return jax.tree.map(
+        lambda x: np.asarray(x)[None], quick.advance(keys[0], part, state, *progress)
+    )
+
+
+def _advancing(part: Part, schedule: Schedule, alone: bool) -> Callable:
+    if part.design.paper:
+        return _over_chains(advance, alone, effort=part.effort)
+    if schedule.quick:
+        return _quickly
+    return _over_chains(advance, alone, effort=part.effort, storing=True)
+
+
 def _keys(schedule: Schedule, name: str, chains: list[int], block: int, use: int) -> np.ndarray:
     """A function of the place in the run alone, so that a resumed run repeats an unbroken one."""
     place = [schedule.seed, int(name == "intensity"), block, use]
@@ -146,8 +138,8 @@ def _keys(schedule: Schedule, name: str, chains: list[int], block: int, use: int
 
 
 def start(name: str, part: Part, schedule: Schedule) -> Trace:
-    first, chains = _over_chains(begin, alone=True, hasty=True), range(schedule.chains)
-    states = [first(_keys(schedule, name, [i], 0, 0), part, {}, schedule.apart) for i in chains]
+    first, chains = _over_chains(begin, alone=True, effort="least"), range(schedule.chains)
+    states = [first(_keys(schedule, name, [i], 0, 0), part, {}, not schedule.quick) for i in chains]
     return Trace(0, jax.device_get(_concatenate(states, 0)), {}, {}, {}, np.empty(0, int))
 
 
@@ -161,15 +153,12 @@ def _run_group(
     device: Any,
     chains: list[int],
 ) -> tuple[State, Arrays, Arrays, Arrays]:
-    is_default = part.design.paper is None
-    hasty = part.readings.lower.size <= (_FEW_READINGS if is_default else _FEW_OF_PAPER)
-    alone = len(chains) == 1
-    compiled_advance = _over_chains(advance, alone=alone, hasty=hasty, storing=is_default)
+    advance_group = _advancing(part, schedule, alone=len(chains) == 1)
     part, states = jax.device_put((part, jax.tree.map(lambda x: x[chains], trace.states)), device)
     warmup, draws, diagnostics, kept = schedule.warmup_blocks, [], [], []
     for block in range(trace.blocks, until):
         keys = _keys(schedule, name, chains, block, 1)
-        states, record = compiled_advance(keys, part, states, block * BLOCK, warmup * BLOCK)
+        states, record = advance_group(keys, part, states, block * BLOCK, warmup * BLOCK)
         compiled()
         if block >= warmup:
             draws.append(jax.device_get(record[0]))

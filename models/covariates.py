@@ -7,6 +7,7 @@ days later than the network's usual time, and ⟨·⟩ is a mean over the gauges
 what a regression on the day's given covariates leaves of it.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -207,8 +208,5 @@ def indicator(name: str, names: tuple[str, ...]) -> np.ndarray:
 def dot(coefficients: Float[Array, "name"], values: Float[Array, "name ..."]) -> Array:
     """The sum of covariates times their coefficients, as precise as the covariates."""
     coefficients = jnp.asarray(coefficients, values.dtype)
-    if values.ndim <= 2:
-        return jnp.matmul(coefficients, values, precision="highest")
-    # For the slope of a product, XLA would transpose every pattern of every day.
-    terms = (coefficient * x for coefficient, x in zip(coefficients, values, strict=True))
-    return sum(terms, jnp.zeros(values.shape[1:], values.dtype))
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
+    return jnp.matmul(coefficients, flat, precision="highest").reshape(values.shape[1:])

@@ -172,9 +172,8 @@ class Design:
         hour_decay: ArrayLike = 0.0,
     ) -> Covariance:
         """Among the sites. The range and the smoothness may have an entry for each class."""
-        hours = None if self.lateness is None else self.lateness * hour_decay
         ranges, smoothnesses = jnp.atleast_1d(range_km), jnp.atleast_1d(smoothness)
-        parameters = ranges, smoothnesses, nugget, correlation, hours
+        parameters = ranges, smoothnesses, nugget, correlation, self.lateness, hour_decay
         return Covariance(
             self.neighbours, self.distance, *parameters, None if self.paper else SHOWER_KM
         )

@@ -31,7 +31,8 @@ class Covariance(NamedTuple):
     smoothness: Float[Array, "class"]
     nugget: ArrayLike = 0.0
     correlation: Correlation | None = None  # by default Matérn's, of the distance
-    hours: Float[Array, "site"] | None = None  # the log correlation falls by their difference
+    lateness: Float[Array, "site"] | None = None
+    hour_decay: ArrayLike = 0.0  # of the log correlation, for a difference in lateness
     local_km: float | None = None  # the range of most of the local noise; None: it has none
 
     def among(self, label: int | Array, sites: Int[Array, "... n"]) -> Float[Array, "... n n"]:
@@ -46,8 +47,9 @@ class Covariance(NamedTuple):
             shared = matern(distance, *parameters)
         else:
             shared = self.correlation(first, second, *parameters)
-        if self.hours is not None:
-            shared *= jnp.exp(-jnp.abs(rows_of(self.hours, rows) - rows_of(self.hours, columns)))
+        if self.lateness is not None:
+            gap = jnp.abs(rows_of(self.lateness, rows) - rows_of(self.lateness, columns))
+            shared *= jnp.exp(-gap * self.hour_decay)
         local = own = jnp.eye(sites.shape[-1])
         if self.local_km is not None:
             local = _OWN_SHARE * own + (1 - _OWN_SHARE) * jnp.exp(-distance / self.local_km)

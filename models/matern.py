@@ -5,6 +5,8 @@ fixed nodes in log x, and interpolate between them with one polynomial per unit 
 panels span every x at which the correlation still changes, so nothing is extrapolated.
 """
 
+from functools import partial, reduce
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -43,19 +45,21 @@ def _polynomials(smoothness: Float[Array, ""]) -> Float[Array, "part term"]:
     return table.reshape(_PANELS * _SPLITS, -1)
 
 
-def _evaluate(polynomials: Float[Array, "part term"], log_x: Array) -> Array:
+def _place(log_x: Array) -> tuple[Array, Array]:
+    """Where its part's terms begin in the flattened table, and where it lies within that part."""
     position = jnp.clip(log_x - _FIRST_PANEL, 0, _PANELS - 1e-9) * _SPLITS
-    panel = position.astype(jnp.int32)
-    within = 2 * (position - panel) - 1
-    value = jnp.zeros_like(within)
-    for coefficient in polynomials.T:
-        value = value * within + rows_of(coefficient, panel)
-    return value
+    part = position.astype(jnp.int32)
+    return part * len(_SPLIT_NODES), 2 * (position - part) - 1
+
+
+def _evaluate(polynomials: Float[Array, "part term"], first: Array, within: Array) -> Array:
+    terms = (rows_of(polynomials.ravel(), first + term) for term in range(polynomials.shape[1]))
+    return reduce(lambda value, term: value * within + term, terms)
 
 
 @jax.custom_jvp
 def _correlation(log_x: Array, smoothness: Array) -> Array:
-    return _evaluate(_polynomials(smoothness), log_x)
+    return _evaluate(_polynomials(smoothness), *_place(log_x))
 
 
 @_correlation.defjvp
@@ -63,8 +67,10 @@ def _correlation_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # Both slopes are found forwards: the transposed table look-up would be a slow scatter.
     (log_x, smoothness), (d_log_x, d_smoothness) = primals, tangents
     table, d_table = jax.jvp(_polynomials, (smoothness,), (jnp.ones_like(smoothness),))
-    value, slope = jax.jvp(lambda x: _evaluate(table, x), (log_x,), (jnp.ones_like(log_x),))
-    return value, slope * d_log_x + _evaluate(d_table, log_x) * d_smoothness
+    first, within = jax.lax.optimization_barrier(_place(log_x))
+    stretch = jnp.full_like(within, 2 * _SPLITS)
+    value, slope = jax.jvp(partial(_evaluate, table, first), (within,), (stretch,))
+    return value, slope * d_log_x + _evaluate(d_table, first, within) * d_smoothness
 
 
 @jax.jit

@@ -182,6 +182,16 @@ def _regress_last(local: Float[Array, "site n n"], real: Array) -> tuple[Array, 
     return solved + (inverse * shortfall[:, None]).sum(-1), jnp.sqrt(variance)[:, None]
 
 
+def _regress_on_all(neighbours: Neighbours, matrix: Float[Array, "site site"]) -> Factor:
+    """Where a group has room for every earlier site, one Cholesky factor has all the weights."""
+    identity = jnp.eye(len(matrix))
+    cited = neighbours.real[..., None] & (neighbours.groups[..., None] == jnp.arange(len(matrix)))
+    root = jnp.linalg.cholesky(jnp.where(cited.any(1).T | cited.any(1), matrix, identity))
+    sd = jnp.diagonal(root)[:, None]
+    dense = -sd * solve_triangular(root, identity, lower=True)
+    return Factor(neighbours, jnp.where(cited[:, :-1], dense[:, None], 0).sum(2), sd)
+
+
 def factorise(neighbours: Neighbours, among: Callable[[Int[Array, "... n"]], Array]) -> Factor:
     """`among` gives the correlation matrix of each group of sites."""
     members, (tail, size) = rows_of(neighbours.order, neighbours.groups), neighbours.groups.shape
@@ -191,6 +201,8 @@ def factorise(neighbours: Neighbours, among: Callable[[Int[Array, "... n"]], Arr
         head = jnp.linalg.cholesky(matrix, symmetrize_input=False)
     if not tail:
         return Factor(neighbours, jnp.zeros((0, size - 1)), jnp.zeros((0, 1)), head)
+    if head is None and tail <= size:
+        return _regress_on_all(neighbours, among(neighbours.order))
     if tail * size**2 <= _MOST_AT_ONCE:
         weights, sd = _regress_last(among(members), neighbours.real)
         return Factor(neighbours, weights, sd, head)

@@ -46,7 +46,7 @@ def _schedule(training: Training, sampler: SamplerSettings) -> Schedule:
         _STATE_BYTES / days / (3 * gauges + 40 + 4 * min(training.model.knots, gauges // 2))
     )
     keep = max(int(min(sampler.states, affordable) // sampler.chains), 1)
-    return Schedule(sampler.chains, sampler.warmup, sampler.seed, keep, apart=not sampler.quick)
+    return Schedule(sampler.chains, sampler.warmup, sampler.seed, keep, sampler.quick)
 
 
 def _plan(training: Training, sampler: SamplerSettings) -> tuple[int, int, SamplerSettings]:
@@ -132,7 +132,8 @@ def sample_tree(
     training = designer.training
     bar.stage("Compiling")
     try:
-        labeller = Labeller(designer, designer.parts(functions))
+        # A quick fit is tried with many terms on one network, and those share unpadded programs.
+        labeller = Labeller(designer, designer.parts(functions, padded=not origin.sampler.quick))
     except Unserved as error:
         raise InputError(str(error)) from error
     progress = _sample(labeller, origin, checkpoint, resumed, bar)

@@ -10,8 +10,8 @@ import numpy as np
 from analogue_precip.errors import InputError
 from analogue_precip.fitting.formats import FORMAT_VERSION
 from analogue_precip.inference.gibbs import State
-from analogue_precip.inference.nuts import Tuning
 from analogue_precip.inference.sampling import Trace
+from analogue_precip.inference.tuning import Tuning
 from analogue_precip.models.covariates import PARTS
 from analogue_precip.storage.files import atomic
 from analogue_precip.study.model import ModelSettings, SamplerSettings

@@ -17,7 +17,7 @@ from analogue_precip.coordinates.places import nearest_turn
 from analogue_precip.fitting.predictors import Forcing, Forcings, as_sites
 from analogue_precip.fitting.training import Training
 from analogue_precip.inference import compiling
-from analogue_precip.inference.sampling import Part
+from analogue_precip.inference.plan import Part
 from analogue_precip.models import site_effect
 from analogue_precip.models.covariates import PARTS, Covariates
 from analogue_precip.models.design import Design, Paper, Readings
@@ -183,7 +183,7 @@ class Designer:
             layout = self._layout(sites, find_neighbours(xy, maximin_order(xy)), np.float32)
         every_day, seen = np.arange(len(training.days)), training.observations
         days = self.forcings.as_read(self.forcing).at(sites).at(every_day)
-        both = compiling.jit(_both_designs, hasty=True)(
+        both = compiling.jit(_both_designs, "least")(
             layout, days, seen.present, seen.wet, self.shares
         )
         return {
@@ -191,5 +191,6 @@ class Designer:
             for part, design, readings in zip(PARTS, both, training.readings, strict=True)
         }
 
-    def parts(self, functions: tuple[Callable, ...]) -> dict[str, Part]:
-        return {x: Part.of(f, *self.designs[x]) for x, f in zip(PARTS, functions, strict=True)}
+    def parts(self, functions: tuple[Callable, ...], padded: bool = True) -> dict[str, Part]:
+        each = zip(PARTS, functions, strict=True)
+        return {x: Part.of(function, *self.designs[x], padded) for x, function in each}

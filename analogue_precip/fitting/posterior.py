@@ -13,9 +13,10 @@ from analogue_precip.fitting.convergence import BOOTSTRAP, DERIVED
 from analogue_precip.fitting.designs import Designer
 from analogue_precip.inference.autoregressive.padding import trim
 from analogue_precip.inference.derived import derive, draw_prior
+from analogue_precip.inference.plan import Part
 from analogue_precip.inference.predictive import key_at
 from analogue_precip.inference.relabel import relabel
-from analogue_precip.inference.sampling import Arrays, Part, Trace
+from analogue_precip.inference.sampling import Arrays, Trace
 from analogue_precip.inference.target import plate_axes
 from analogue_precip.models.covariates import PARTS
 from analogue_precip.models.variables import VARIABLES

@@ -10,7 +10,7 @@ from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Bool, Float
 
 from analogue_precip.inference.numerics.variates import normals, single, stored
-from analogue_precip.inference.nuts import Vector
+from analogue_precip.inference.tuning import Vector
 from analogue_precip.models.field import GaussianField
 from analogue_precip.models.vecchia import BySite, Factor
 

@@ -12,13 +12,19 @@ from jaxtyping import Array
 from scipy.special import ndtri
 
 from analogue_precip.inference.autoregressive import level, stretch
-from analogue_precip.inference.autoregressive.reparameterisations import Amounts, Signs, mean_of
+from analogue_precip.inference.autoregressive.reparameterisations import (
+    Amounts,
+    Laws,
+    Signs,
+    mean_of,
+)
 from analogue_precip.inference.autoregressive.site_effect import Evidence, move_site_effect
 from analogue_precip.inference.coordinates import Unconstrained
 from analogue_precip.inference.numerics.variates import single
-from analogue_precip.inference.nuts import Matrix, Transitions, Vector
+from analogue_precip.inference.nuts import Transitions
 from analogue_precip.inference.structure import OF_LEVEL
 from analogue_precip.inference.target import DAILY, Run, Target, without
+from analogue_precip.inference.tuning import Matrix, Vector
 from analogue_precip.models import site_effect
 from analogue_precip.models.covariates import indicator
 from analogue_precip.models.design import STORM_KM, Design, Readings, Values
@@ -28,13 +34,17 @@ from analogue_precip.models.vecchia import BySite
 _OF_EFFECT = (*site_effect.PARAMETERS, "lasting_modes")
 
 
+def _reparameterisation(run: Run) -> Signs | Amounts:
+    assert run.field.readings is not None
+    neighbours = run.design.neighbours
+    bounds = Readings(*(neighbours.by_site(single(x)) for x in run.field.readings))
+    return Amounts(neighbours, bounds) if run.is_intensity else Signs(neighbours, bounds)
+
+
 class AutoregressiveMoves:
-    def __init__(self, target: Target) -> None:
-        self.target, field = target, target.plain.field
-        assert field.readings is not None
-        self.neighbours = field.design.neighbours
-        self.bounds = Readings(*(self.neighbours.by_site(single(x)) for x in field.readings))
-        self.daily = Amounts(self.bounds) if target.plain.is_intensity else Signs(self.bounds)
+    def __init__(self, target: Target, daily: Signs | Amounts | None = None) -> None:
+        self.target, self.daily = target, daily or _reparameterisation(target.plain)
+        self.neighbours, self.bounds = self.daily.neighbours, self.daily.bounds
         self.draws_effect = target.is_free("lasting_modes") and target.are_free(_OF_EFFECT)
 
     @staticmethod
@@ -69,51 +79,53 @@ class AutoregressiveMoves:
             "lasting_local_sd": 0.1,
         }
 
-    def _space(self, values: Values, curvature: Matrix | None = None) -> Unconstrained:
+    def space(self, values: Values, curvature: Matrix | None = None) -> Unconstrained:
         drawn = (*DAILY, *_OF_EFFECT) if self.draws_effect else DAILY
         names = [name for name in self.target.plain.latent if name not in drawn]
         return Unconstrained(self.target, names, without(values, *DAILY), curvature)
 
     def sizes(self, values: Values) -> dict[str, int]:
-        return {"field": len(self._space(values).position)}
+        return {"field": len(self.space(values).position)}
 
     def start(self, key: Array, values: Values) -> tuple[Values, Values]:
-        run, auxiliary = self.target.run(values), self.daily.start(key)
-        shapes = jax.eval_shape(lambda: self._as_sites(self.daily.invert(run, auxiliary)))
-        return values | jax.tree.map(jnp.ones_like, shapes), auxiliary  # a step remakes them
+        plain = self.target.plain
+        blank = {name: jnp.ones(plain[name].shape) for name in plain.latent if name in DAILY}
+        blank["field"] = single(blank["field"])
+        return values | blank, self.daily.start(key)  # a step remakes the blank sites
 
-    def _as_sites(self, daily: Values) -> Values:
-        # Just inside, so that single precision cannot leave a wet gauge at zero.
-        field = jnp.clip(daily["field"], self.bounds.lower + 1e-30, self.bounds.upper)
-        return daily | {"field": self.neighbours.by_day(field)}
+    def at(self, space: Unconstrained, position: Vector) -> tuple[Run, Array]:
+        """The model there, and the log prior density of the position."""
+        run, log_jacobian = space.at(position)
+        if self.draws_effect and run.field.shift is None:
+            return run, run.log_prior() + log_jacobian
+        run = self._absorb_shift(self.target.run(space.values), run) if self.draws_effect else run
+        return run, run.log_prior("lasting_modes") + log_jacobian
 
     def step(
         self, key: Array, values: Values, auxiliary: Values, nuts: Transitions
     ) -> tuple[Values, Values]:
-        keys, target = iter(jax.random.split(key, 5)), self.target
-        space = self._space(values, nuts.tunings["field"].curvature)
-
-        def at(position: Vector) -> tuple[Run, Array]:
-            run, log_jacobian = space.at(position)
-            if self.draws_effect and run.field.shift is None:
-                return run, run.log_prior() + log_jacobian
-            run = self._absorb_shift(target.run(space.values), run) if self.draws_effect else run
-            return run, run.log_prior("lasting_modes") + log_jacobian
+        keys, space = jax.random.split(key, 3), self.space(values, nuts.tunings["field"].curvature)
 
         def log_density(position: Vector) -> Array:
-            run, log_prior = at(position)
-            return self.daily.log_density(run, auxiliary) + log_prior
+            run, log_prior = self.at(space, position)
+            return self.daily.invert(Laws.of(run), auxiliary)[0] + log_prior
 
-        run = at(nuts("field", next(keys), log_density, space.position))[0].factored()
-        daily = self.daily.invert(run, auxiliary)
+        run = self.at(space, nuts("field", keys[0], log_density, space.position))[0].factored()
+        run, daily = self.given_field(keys[1], run, self.daily.invert(Laws.of(run), auxiliary)[1])
+        auxiliary = self.daily.redraw(keys[2], Laws.of(run), daily)
+        return run.parameters | self.daily.as_sites(daily), auxiliary
+
+    def given_field(self, key: Array, run: Run, daily: Values) -> tuple[Run, Values]:
+        """The Gibbs steps of the parameters."""
+        keys, target = jax.random.split(key, 3), self.target
         if names := list(filter(target.is_normal, OF_LEVEL)):
-            run, daily = self._move_level(next(keys), names, run, daily)
+            run, daily = self._move_level(keys[0], names, run, daily)
         stretches = target.structure.scalable and target.are_free(stretch.PARAMETERS)
         if stretches and not run.is_intensity:
-            run, daily = self._move_stretch(next(keys), run, daily)
+            run, daily = self._move_stretch(keys[1], run, daily)
         if self.draws_effect:
-            run, daily = self._move_effect(next(keys), run, daily)
-        return run.parameters | self._as_sites(daily), self.daily.redraw(next(keys), run, daily)
+            run, daily = self._move_effect(keys[2], run, daily)
+        return run, daily
 
     def _rerun(self, run: Run, moved: Values) -> Run:
         """With the same correlation."""

@@ -12,9 +12,9 @@ from jaxtyping import Array
 
 from analogue_precip.inference.coordinates import Unconstrained
 from analogue_precip.inference.kernels.walk import walk
-from analogue_precip.inference.nuts import Vector
 from analogue_precip.inference.paper.day_offsets import OffsetEvidence, regress_offsets
 from analogue_precip.inference.target import Target
+from analogue_precip.inference.tuning import Vector
 from analogue_precip.models.design import Values
 from analogue_precip.models.paper.offsets import DayOffsets
 

@@ -12,10 +12,10 @@ from jaxtyping import Array
 
 from analogue_precip.inference.coordinates import Unconstrained
 from analogue_precip.inference.numerics.gaussian import invert
-from analogue_precip.inference.nuts import Vector
 from analogue_precip.inference.paper.effects import carry_effects
 from analogue_precip.inference.paper.occurrence import marginal_covariance
 from analogue_precip.inference.target import Run, Target
+from analogue_precip.inference.tuning import Vector
 from analogue_precip.models.design import Values
 
 Move = tuple[Callable[[Vector], tuple[Array, Values]], Vector]

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array
 
 from analogue_precip.inference.coordinates import Unconstrained
-from analogue_precip.inference.nuts import Transitions, Vector
+from analogue_precip.inference.nuts import Transitions
 from analogue_precip.inference.paper import analogue_move, field_moves, offset_move, warm_start
 from analogue_precip.inference.paper.basis import BasisRegression
 from analogue_precip.inference.paper.day_offsets import draw_day_offsets, regress_offsets
@@ -21,6 +21,7 @@ from analogue_precip.inference.paper.field_moves import MEANS, SCALED, SPREADS, 
 from analogue_precip.inference.paper.intensity import Blocks, IntensityPart
 from analogue_precip.inference.paper.occurrence import OccurrencePart
 from analogue_precip.inference.target import Target, refuse, without
+from analogue_precip.inference.tuning import Vector
 from analogue_precip.models import site_effect
 from analogue_precip.models.design import Design, Readings, Values
 from analogue_precip.models.vecchia import maximin_order

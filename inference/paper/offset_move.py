@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from analogue_precip.inference.coordinates import Unconstrained
-from analogue_precip.inference.nuts import Vector
 from analogue_precip.inference.paper.day_offsets import (
     OffsetEvidence,
     offset_mode,
@@ -17,6 +16,7 @@ from analogue_precip.inference.paper.day_offsets import (
 )
 from analogue_precip.inference.paper.field_moves import Move
 from analogue_precip.inference.target import Target
+from analogue_precip.inference.tuning import Vector
 from analogue_precip.models.design import Values
 from analogue_precip.models.field import Series
 from analogue_precip.models.paper.offsets import DayOffsets

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from analogue_precip.inference.sampling import Part
+from analogue_precip.inference.plan import Part
 from analogue_precip.models.design import Readings
 from analogue_precip.models.occurrence import occurrence
 

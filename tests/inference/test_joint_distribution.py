@@ -22,11 +22,11 @@ from scipy.stats import rankdata
 from analogue_precip.inference.autoregressive import reparameterisations, stretch
 from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
 from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, State
-from analogue_precip.inference.nuts import Tuning
 from analogue_precip.inference.paper import intensity as intensity_kernels
 from analogue_precip.inference.paper import occurrence as occurrence_kernels
 from analogue_precip.inference.plan import plan_for
 from analogue_precip.inference.target import DAILY, Run, Target, without
+from analogue_precip.inference.tuning import Tuning
 from analogue_precip.models.design import Readings
 from analogue_precip.models.intensity import intensity
 from analogue_precip.models.matern import matern

@@ -10,8 +10,9 @@ from scipy import stats
 
 from analogue_precip.inference import nuts
 from analogue_precip.inference.coordinates import Unconstrained
-from analogue_precip.inference.nuts import Adaptation, Transitions, Tuning
+from analogue_precip.inference.nuts import Transitions
 from analogue_precip.inference.target import Target
+from analogue_precip.inference.tuning import Adaptation, Tuning
 from analogue_precip.models.design import Readings
 from analogue_precip.models.occurrence import occurrence
 
