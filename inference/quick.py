@@ -23,6 +23,8 @@ from analogue_precip.models import full_precision
 from analogue_precip.models.design import Values
 from analogue_precip.models.randomness import fast_key
 
+_FEW_READINGS = 40_000  # up to which the Gibbs steps take longer to compile than to run
+
 Daily = Signs | Amounts
 Sites = tuple[Values, Laws, Values]  # the parameters, what they make of the days, and the days' own
 
@@ -74,9 +76,9 @@ def advance(
     key: np.ndarray, part: Part, state: State, done: int, warmup: int
 ) -> tuple[State, tuple[Values, dict[str, Any]]]:
     """A `BLOCK` of iterations of the default family, as `sampling.advance`."""
-    density, given_field, redraw = (
-        _compiled(function, part.effort) for function in (_density, _given_field, _redraw)
-    )
+    density, redraw = _compiled(_density, part.effort), _compiled(_redraw, part.effort)
+    is_small = part.readings.lower.size <= _FEW_READINGS
+    given_field = _compiled(_given_field, "least" if is_small else part.effort)
     rng, daily, records = np.random.default_rng(key), _compiled(_daily)(part), []
     # As the programs' own results are, or those would have them compiled again.
     values, auxiliary = jax.device_put(

@@ -5,7 +5,7 @@ fixed nodes in log x, and interpolate between them with one polynomial per unit 
 panels span every x at which the correlation still changes, so nothing is extrapolated.
 """
 
-from functools import partial, reduce
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -46,15 +46,16 @@ def _polynomials(smoothness: Float[Array, ""]) -> Float[Array, "part term"]:
 
 
 def _place(log_x: Array) -> tuple[Array, Array]:
-    """Where its part's terms begin in the flattened table, and where it lies within that part."""
+    """Its part of the table, and where it lies within that, from -1 to 1."""
     position = jnp.clip(log_x - _FIRST_PANEL, 0, _PANELS - 1e-9) * _SPLITS
     part = position.astype(jnp.int32)
-    return part * len(_SPLIT_NODES), 2 * (position - part) - 1
+    return part, 2 * (position - part) - 1
 
 
-def _evaluate(polynomials: Float[Array, "part term"], first: Array, within: Array) -> Array:
-    terms = (rows_of(polynomials.ravel(), first + term) for term in range(polynomials.shape[1]))
-    return reduce(lambda value, term: value * within + term, terms)
+def _evaluate(polynomials: Float[Array, "part term"], part: Array, within: Array) -> Array:
+    flat, terms = jax.lax.optimization_barrier(polynomials.ravel()), polynomials.shape[1]
+    coefficients = (rows_of(flat, part * terms + term) for term in range(terms))
+    return reduce(lambda value, coefficient: value * within + coefficient, coefficients)
 
 
 @jax.custom_jvp
@@ -67,10 +68,10 @@ def _correlation_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # Both slopes are found forwards: the transposed table look-up would be a slow scatter.
     (log_x, smoothness), (d_log_x, d_smoothness) = primals, tangents
     table, d_table = jax.jvp(_polynomials, (smoothness,), (jnp.ones_like(smoothness),))
-    first, within = jax.lax.optimization_barrier(_place(log_x))
-    stretch = jnp.full_like(within, 2 * _SPLITS)
-    value, slope = jax.jvp(partial(_evaluate, table, first), (within,), (stretch,))
-    return value, slope * d_log_x + _evaluate(d_table, first, within) * d_smoothness
+    place = jax.lax.optimization_barrier(_place(log_x))
+    slopes = 2 * _SPLITS * np.arange(table.shape[1] - 1, 0, -1) * table[:, :-1]
+    value, by_log_x, by_smoothness = (_evaluate(x, *place) for x in (table, slopes, d_table))
+    return value, by_log_x * d_log_x + by_smoothness * d_smoothness
 
 
 @jax.jit

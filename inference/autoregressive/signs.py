@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from analogue_precip.inference.autoregressive.recursion import recurse, recurse_back
 from analogue_precip.inference.kernels import ghk
-from analogue_precip.inference.numerics.variates import single
+from analogue_precip.inference.numerics.variates import single, stored
 from analogue_precip.models.vecchia import BySite, Factor
 
 
@@ -23,7 +23,7 @@ def _run(
 
     sd = single(factor.sd)
     noise, pulls = recurse(factor, draw, mean.shape, sd, mean, side, uniforms)
-    return noise, (mean + pulls) / sd, (noise - pulls) / sd
+    return noise, *stored(((mean + pulls) / sd, (noise - pulls) / sd))
 
 
 @jax.custom_vjp

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 
 from analogue_precip.inference.kernels.sweep import BySite, sweep
 from analogue_precip.inference.numerics import variates
-from analogue_precip.inference.numerics.variates import single
+from analogue_precip.inference.numerics.variates import single, stored
 
 _UNBOUNDED = -30.0
 
@@ -49,7 +49,7 @@ def _bound(centre: Array, side: Array) -> tuple[Array, Array, Array]:
 
 def day_log_weights(centre: BySite, shocks: BySite, side: BySite) -> Float[Array, "day"]:
     sign, bound, shift = _bound(centre, side)
-    terms = jnp.log(variates.tail(bound)) - shift * (sign * shocks - shift / 2)
+    terms = stored(jnp.log(variates.tail(bound)) - shift * (sign * shocks - shift / 2))
     return (jnp.ones(len(terms), terms.dtype) @ terms).astype(float)
 
 
@@ -60,14 +60,14 @@ def shock_of(centre: Array, side: Array, uniform: Array) -> Array:
 
 def uniforms_of(centre: BySite, shocks: BySite, side: BySite) -> BySite:
     sign, bound, shift = _bound(centre, side)
-    return (variates.tail(sign * shocks - shift) / variates.tail(bound)).clip(2.0**-50, 1)
+    return stored((variates.tail(sign * shocks - shift) / variates.tail(bound)).clip(2.0**-50, 1))
 
 
 def slopes(centre: BySite, shocks: BySite, side: BySite, uniforms: BySite) -> tuple[BySite, BySite]:
     """Of the log weight and of the shock, in the centre."""
     sign, bound, shift = _bound(centre, side)
     of_weight = sign * (variates.density(bound) / variates.tail(bound) + shift)
-    return of_weight, -uniforms * jnp.exp(((sign * shocks - shift) ** 2 - bound**2) / 2)
+    return stored((of_weight, -uniforms * jnp.exp(((sign * shocks - shift) ** 2 - bound**2) / 2)))
 
 
 def _run(steps: Recursion, uniforms: BySite) -> tuple[BySite, BySite]:

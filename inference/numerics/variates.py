@@ -65,7 +65,9 @@ def stored(values: Any) -> Any:
     Give it no distribution. NumPyro orders one's arrays anew in each process, so the compiled
     program would never be found in the cache.
     """
-    return jax.lax.optimization_barrier(values)
+    # The added axis keeps a result out of its input's buffer, where LLVM would not vectorise it.
+    raised = jax.lax.optimization_barrier(jax.tree.map(lambda x: jnp.expand_dims(x, 0), values))
+    return jax.tree.map(lambda x: jnp.squeeze(x, 0), raised)
 
 
 def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
