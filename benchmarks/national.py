@@ -2,8 +2,12 @@
 
 import argparse
 import resource
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
 from time import monotonic, process_time
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,7 +17,7 @@ import analogue_precip as ap
 from analogue_precip.fitting.own_models import DEFAULTS
 from analogue_precip.inference import sampling
 
-WAVES = 200
+WAVES, ITERATIONS = 200, 10
 
 
 def synthetic_rain(gauges: int, days: int) -> xr.DataArray:
@@ -33,16 +37,30 @@ def synthetic_rain(gauges: int, days: int) -> xr.DataArray:
     return xr.DataArray(mm.round(1), coords, ("time", "station"))
 
 
-def iteration_ms(gauges: int, days: int) -> float:
-    """Of both parts, after a quick fit's warm-up."""
+def warmed_up(gauges: int, days: int) -> Callable[[], object]:
+    """What runs `ITERATIONS` of both parts of a full fit's chain, after a short warm-up."""
     designs = ap.designs(synthetic_rain(gauges, days))
     parts = {name: sampling.Part.of(DEFAULTS[name], *given) for name, given in designs.items()}
     schedule = sampling.Schedule(1, ap.SamplerSettings(quick=True).warmup, seed=0, keep=1)
     traces = {name: sampling.start(name, part, schedule) for name, part in parts.items()}
     *_, traces = sampling.extend(parts, schedule, traces, dict.fromkeys(parts, 0))
-    began, draws = process_time(), 10
-    list(sampling.extend(parts, schedule, traces, dict.fromkeys(parts, draws)))
-    return 1000 * (process_time() - began) / draws
+    return lambda: list(sampling.extend(parts, schedule, traces, dict.fromkeys(parts, ITERATIONS)))
+
+
+def iteration_cost(gauges: int, days: int) -> str:
+    """Its CPU time, and how many of the compiled program's kernels it runs."""
+    run = warmed_up(gauges, days)
+    began = process_time()
+    run()
+    ms = 1000 * (process_time() - began) / ITERATIONS
+    with tempfile.TemporaryDirectory() as folder:
+        with jax.profiler.trace(folder):
+            run()
+        profile = jax.profiler.ProfileData.from_file(str(next(Path(folder).rglob("*.xplane.pb"))))
+    events = (x for plane in profile.planes for line in plane.lines for x in line.events)
+    operations = [name for x in events if (name := dict(x.stats).get("hlo_op"))]
+    kernels = sum(not name.startswith(("while", "cond", "call")) for name in operations)
+    return f"{ms:.0f} ms and {kernels // ITERATIONS} kernels"
 
 
 def main() -> None:
@@ -53,7 +71,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for gauges in arguments.gauges:
         if not arguments.fit:
-            print(gauges, f"gauges: {iteration_ms(gauges, arguments.days):.0f} ms", flush=True)
+            print(gauges, "gauges:", iteration_cost(gauges, arguments.days), flush=True)
             continue
         began, rain = monotonic(), synthetic_rain(gauges, arguments.days)
         fit = ap.fit(rain, sampler=ap.SamplerSettings(quick=True))

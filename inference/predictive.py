@@ -3,6 +3,7 @@
 Fields are drawn in single precision from factors found in double precision.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -30,7 +31,7 @@ Block = tuple  # the arguments of `Layout.on_days`
 Drawn = tuple[ByDay, Past | None]  # a field, and what the next block needs of it
 
 _KNOWN = ("field", "label", "day_variance", "day_offset")
-_BLOCK_ENTRIES, _LONGEST_BLOCK, _FEW_SITES = 2**21, 256, 300
+_BLOCK_ENTRIES, _YEAR, _FEW_SITES = 2**21, 366, 300
 
 
 def key_at(*place: int) -> np.ndarray:
@@ -38,8 +39,10 @@ def key_at(*place: int) -> np.ndarray:
 
 
 def call(program: Callable, layout: Layout, *arguments: Any) -> Any:
+    """XLA's full effort would only slow the many small inversions of a factor."""
+    is_worth = len(layout.heights) > _FEW_SITES and program not in (_factor, _prepare)
+    effort: compiling.Effort = "full" if is_worth else "some"
     with compiling.cached():
-        effort: compiling.Effort = "some" if len(layout.heights) <= _FEW_SITES else "full"
         return compiling.jit(program, effort)(layout, *arguments)
 
 
@@ -138,7 +141,8 @@ class Simulation:
 
     def blocks(self, days: int) -> Iterator[tuple[slice, np.ndarray]]:
         """All have as many rows, so that each program compiles once for a set of sites."""
-        size = int(np.clip(_BLOCK_ENTRIES // self.sites, 2, _LONGEST_BLOCK))
+        in_a_year = math.ceil(_YEAR * self.sites / _BLOCK_ENTRIES)
+        size = max(math.ceil(_YEAR / in_a_year), 2)
         for first in range(0, days, size):
             yield slice(first, min(first + size, days)), (first + np.arange(size)).clip(0, days - 1)
 

@@ -14,6 +14,7 @@ from analogue_precip.models.design import Design
 from analogue_precip.models.history import Days, Past
 from analogue_precip.models.nearby import Nearby
 from analogue_precip.models.shares import wetness
+from analogue_precip.models.vecchia import MOST_IN_PRODUCT
 
 _OF_WETNESS = Names(
     ("wet_share", "wet_share_probit"),
@@ -65,7 +66,11 @@ class Layout(NamedTuple):
         day, names = network, _OF_WETNESS
         if days is not None and "seasons" in design.lags.features:
             day, names = jnp.vstack([network, network[1] * days.cycle.T]), names.joined(_BY_SEASON)
-        return Covariates(day, self.carry.sum(local) if self.carry else local, network[1:], names)
+        if self.carry and gauges <= MOST_IN_PRODUCT:
+            local = local @ self.carry.sum(jnp.eye(gauges, dtype=local.dtype))
+        elif self.carry:
+            local = self.carry.sum(local)
+        return Covariates(day, local, network[1:], names)
 
     @full_precision()
     def on_days(

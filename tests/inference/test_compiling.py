@@ -56,7 +56,7 @@ def test_an_unknown_option_of_the_compiler_leaves_the_others(monkeypatch):
     given, jit = [], jax.jit
     monkeypatch.setitem(compiling._CPU_OPTIONS, "xla_no_such_option", 1)
     monkeypatch.setattr(jax, "jit", lambda f, **x: given.append(x) or jit(f, **x))
-    assert compiling.jit(lambda: 1, hasty=True)() == 1
+    assert compiling.jit(lambda: 1, "some")() == 1
     used = given[-1]["compiler_options"]
     assert "xla_no_such_option" not in used and {"xla_disable_hlo_passes"} < used.keys()
 

@@ -19,12 +19,13 @@ from numpyro import handlers
 from numpyro.infer import Predictive
 from scipy.stats import rankdata
 
+from analogue_precip.inference import quick
 from analogue_precip.inference.autoregressive import reparameterisations, stretch
 from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
 from analogue_precip.inference.gibbs import FieldGibbs, GibbsState, State
 from analogue_precip.inference.paper import intensity as intensity_kernels
 from analogue_precip.inference.paper import occurrence as occurrence_kernels
-from analogue_precip.inference.plan import plan_for
+from analogue_precip.inference.plan import Part, plan_for
 from analogue_precip.inference.target import DAILY, Run, Target, without
 from analogue_precip.inference.tuning import Tuning
 from analogue_precip.models.design import Readings
@@ -155,7 +156,8 @@ def sampler_drift(model, design, observe, iterations, prior=None):
         if not design.paper:
             daily = {name: x for name, x in values.items() if name in DAILY}
             daily["field"] = design.neighbours.by_site(daily["field"])
-            auxiliary = own.daily.redraw(first, target.run(without(values, *DAILY)), daily)
+            laws = reparameterisations.Laws.of(target.run(without(values, *DAILY)))
+            auxiliary = own.daily.redraw(first, laws, daily)
         # One fixed tuning for all, since tuning on a replicate's own state would bias it.
         tunings = {
             name: Tuning(20 * jnp.eye(size), jnp.log(0.4 if name == "gain" else 0.8))
@@ -224,6 +226,49 @@ def test_the_default_sampler_keeps_the_joint_distribution(conditional_design, pa
     drift, where = drift_with(1.0)
     assert drift < LIMIT, where
     assert drift_with(1.15)[0] > LIMIT, "a broken kernel went unnoticed"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [occurrence, intensity])
+def test_a_quick_fit_keeps_the_joint_distribution(conditional_design, model, monkeypatch):
+    monkeypatch.setattr(quick, "BLOCK", 3)
+    present, wet = masks(8, 6)
+    design = conditional_design(8, 6, wet if model is intensity else None, present)
+    prior = jax.device_get(Predictive(model, num_samples=REPLICATES)(jax.random.key(0), design))
+    observe = observer(model, present, wet)
+    plan = plan_for(model, design, observe(prior["field"][0]))._replace(observed=None)
+
+    @jax.jit
+    def start(key, drawn):
+        part = Part(model, design, observe(drawn["field"]), plan)
+        values, moves = {x: drawn[x] for x in part.target.plain.latent}, plan.moves(part.target)
+        daily = {name: x for name, x in values.items() if name in DAILY}
+        daily["field"] = design.neighbours.by_site(daily["field"])
+        laws = reparameterisations.Laws.of(part.target.run(without(values, *DAILY)))
+        tuning = Tuning(20 * jnp.eye(moves.sizes(values)["field"]), jnp.log(0.6))
+        return part, State(values, moves.daily.redraw(key, laws, daily), {"field": tuning})
+
+    @jax.jit
+    def described(part, values):
+        return statistics(part.target.run(values), set(values))
+
+    def drift():
+        pairs = []
+        for i, key in enumerate(KEYS):
+            part, state = start(key, {name: x[i] for name, x in prior.items()})
+            end, _ = quick.advance(np.array([i, 0]), part, state, 100, 0)
+            pairs.append([described(part, x.values) for x in (state, end)])
+        return largest_drift(*jax.tree.map(lambda *x: np.stack(x), *pairs))
+
+    assert (found := drift())[0] < LIMIT, found
+    right = quick._point
+
+    def flattened(*arguments):
+        point = right(*arguments)
+        return point._replace(log_density=point.log_density / 2, slope=point.slope / 2)
+
+    monkeypatch.setattr(quick, "_point", flattened)
+    assert drift()[0] > LIMIT, "a broken kernel went unnoticed"
 
 
 def test_a_stretch_keeps_the_joint_distribution_where_a_gauge_is_never_read(conditional_design):

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analogue_precip.inference import nuts
+from analogue_precip.inference import hmc, nuts
 from analogue_precip.inference.coordinates import Unconstrained
 from analogue_precip.inference.nuts import Transitions
 from analogue_precip.inference.target import Target
-from analogue_precip.inference.tuning import Adaptation, Tuning
+from analogue_precip.inference.tuning import Adaptation, Tuning, damped_newton
 from analogue_precip.models.design import Readings
 from analogue_precip.models.occurrence import occurrence
 
@@ -91,19 +91,19 @@ def test_a_climb_goes_downhill_and_is_short(seed):
     rng = np.random.default_rng(seed)
     root, slope = rng.normal(size=(5, 5)) * 10 ** rng.uniform(-1, 2, 5), rng.normal(size=5)
     curvature, slope = root @ root.T, slope * 10 ** rng.uniform(0, 4)
-    step = nuts.damped_newton(curvature, slope, slope @ np.linalg.solve(curvature, slope))
+    step = damped_newton(curvature, slope, slope @ np.linalg.solve(curvature, slope))
     assert step @ slope < 0 and np.linalg.norm(step) <= 0.5
 
 
 def test_a_climb_moves_what_is_firmly_fixed_and_leaves_what_is_loose():
     curvature, away = np.array([1e5, 10.0]), np.array([0.2, 3.0])
-    step = nuts.damped_newton(np.diag(curvature), curvature * away, curvature @ away**2)
+    step = damped_newton(np.diag(curvature), curvature * away, curvature @ away**2)
     np.testing.assert_allclose(step, [-0.2, 0], atol=0.01)
-    far = nuts.damped_newton(np.eye(1), np.array([100.0]), 100.0**2)
+    far = damped_newton(np.eye(1), np.array([100.0]), 100.0**2)
     assert far == pytest.approx(-0.5, abs=0.01)
 
 
-def chain(log_density, start, draws):
+def nuts_chain(log_density, start, draws):
     kernel = nuts.inner_kernel(5)
 
     def iterate(state, turn):
@@ -116,7 +116,22 @@ def chain(log_density, start, draws):
     return tuning, *(np.asarray(x[100:]) for x in record)
 
 
-def test_warm_up_climbs_to_a_narrow_gaussian_and_measures_it_and_no_step_is_then_rejected():
+def hmc_chain(log_density, start, draws):
+    with_slope, rng = jax.jit(jax.value_and_grad(log_density)), np.random.default_rng(0)
+
+    def density(position):
+        return hmc.Point(position, *map(np.asarray, with_slope(position)))
+
+    here, tuning, record = density(np.asarray(start)), Tuning.blank(len(start), 0.5), []
+    tuning, adaptations = jax.device_get((tuning, Adaptation.at(np.arange(100 + draws), 100)))
+    for adaptation in zip(*adaptations, strict=True):
+        here, tuning, found = hmc.transition(rng, density, here, tuning, Adaptation(*adaptation))
+        record.append((here.position, found.acceptance_rate))
+    return tuning, *(np.array(x[100:]) for x in zip(*record, strict=True))
+
+
+@pytest.mark.parametrize("chain", [nuts_chain, hmc_chain])
+def test_warm_up_climbs_to_a_narrow_gaussian_and_measures_it_and_no_step_is_then_rejected(chain):
     root = 30 * np.random.default_rng(0).normal(size=(6, 6))
     tuning, draws, acceptance = chain(
         lambda x: -((root @ x) ** 2).sum() / 2, jnp.full(6, 3.0), 2000
@@ -126,7 +141,8 @@ def test_warm_up_climbs_to_a_narrow_gaussian_and_measures_it_and_no_step_is_then
     np.testing.assert_allclose(np.cov(root @ draws.T), np.eye(6), atol=0.15)
 
 
-def test_a_skewed_density_is_sampled_and_a_step_into_nan_is_rejected():
+@pytest.mark.parametrize("chain", [nuts_chain, hmc_chain])
+def test_a_skewed_density_is_sampled_and_a_step_into_nan_is_rejected(chain):
     def log_gamma_below_one(x):
         return (2 * x - jnp.exp(x) + 0 * jnp.sqrt(1 - x)).sum()
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import analogue_precip as ap
-from analogue_precip.inference import sampling
+from analogue_precip.inference import quick
 
 QUICK = ap.SamplerSettings(quick=True, chains=1, samples=30)
 DAYS = pd.date_range("2001-01-01", "2004-12-31")
@@ -50,12 +50,10 @@ def test_a_quick_fit_with_indices_and_no_fields(fit, tmp_path, capsys):
     with pytest.raises(ap.InputError, match="idle"):
         ap.predict(stored, *span, indices=INDICES[["nao"]])
 
-    # Another month and another gauge reuse the compiled sampler.
-    compiled = sampling._over_chains(
-        sampling.advance, alone=True, hasty=True, storing=True
-    )._cache_size
+    # Other readings of the same size reuse the compiled sampler.
+    compiled = quick._compiled(quick._density, "some")._cache_size
     before = compiled()
-    ap.fit(rain(175, 7), indices=INDICES, sampler=QUICK)
+    ap.fit(2 * rain(140, 6), indices=INDICES, sampler=QUICK)
     assert compiled() == before > 0
     shown = capsys.readouterr().err
     for word in ("Reading", "Analogues", "Compiling", "Warm-up", "Sampling", "left", "R-hat"):

@@ -12,6 +12,7 @@ from scipy.stats import truncnorm
 
 from analogue_precip.inference.autoregressive import level, padding, recursion, sweep
 from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
+from analogue_precip.inference.autoregressive.reparameterisations import Laws
 from analogue_precip.inference.numerics.variates import uniforms
 from analogue_precip.inference.target import DAILY, Run, Target, without
 from analogue_precip.models import vecchia
@@ -45,9 +46,8 @@ def test_slopes_agree_with_finite_differences(conditional_design, model, few_sit
     def density(some):
         target = Target(partial(model, design, readings))
         daily = AutoregressiveMoves(target).daily
-        return daily.log_density(
-            target.run(without(values, *DAILY) | some), daily.start(jax.random.key(0))
-        )
+        laws = Laws.of(target.run(without(values, *DAILY) | some))
+        return daily.invert(laws, daily.start(jax.random.key(0)))[0]
 
     names = ["range_km", "smoothness", "nugget", "site_coefficients", "day_coefficients"]
     at = {name: values[name] for name in names}
