@@ -49,6 +49,11 @@ class Neighbours(NamedTuple):
     def by_day(self, values: BySite) -> Float[Array, "day site"]:
         return rows_of(values, self.rank).T
 
+    def gathered(self, by_member: Float[Array, "tail group"]) -> Float[Array, "site"]:
+        """Each site's sum over the groups that cite it. A scatter would be a kernel an entry."""
+        running = jnp.pad(rows_of(by_member.ravel(), self.citations).cumsum(), (1, 0))
+        return jnp.diff(rows_of(running, self.first_citation))
+
 
 def maximin_order(
     xy: Float[np.ndarray, "site 2"], leading: int = 0, most: int | None = None

@@ -19,9 +19,9 @@ OVERSHOOT = 0.7  # over-relaxation (Adler, 1981), since the field leaves the lev
 
 def _evidence(factor: Factor, noise: BySite, held: Bool[Array, "site"]) -> Float[Array, "2 day"]:
     """At unit variance, each day gives a rise δ the log density (shift - precision δ / 2) δ."""
-    groups, rows = factor.neighbours.groups, factor.rows
-    white = (rows * held[groups]).sum(1, keepdims=True)
-    shift = single(jnp.zeros(len(held)).at[groups].add(rows * white)) @ noise
+    neighbours, rows = factor.neighbours, factor.rows
+    white = (rows * held[neighbours.groups]).sum(1, keepdims=True)
+    shift = single(neighbours.gathered(rows * white)) @ noise
     return jnp.stack([shift, jnp.full(len(shift), (white**2).sum())])
 
 
