@@ -96,7 +96,7 @@ def test_a_retired_fit_opens_whole(version, tmp_path):
 def test_a_retired_fit_is_fitted_again_once_before_it_draws(version, tmp_path, recwarn):
     path = Path(shutil.copy(FIXTURES / f"synthetic-fit-format-{version}.nc", tmp_path))
     fit, before = ap.load_fit(path), path.read_bytes()
-    rain = ap.predict(fit, "2001-01-01", "2002-12-31", draws=30)
+    rain = ap.predict(fit, "2001-01-01", "2002-12-31", draws=160)
     again = ap.predict(pickle.loads(pickle.dumps(fit)), "2001-01-01", "2002-12-31", draws=2)
     assert sum("earlier version" in str(x.message) for x in recwarn) == 1
     xr.testing.assert_equal(again, rain[:2])
