@@ -40,14 +40,17 @@ def _trajectory(
     momentum = np.linalg.cholesky(tuning.curvature) @ rng.normal(size=len(covariance))
     angle = step_share(rng.random(1)) * float(tuning.angle)
     steps = int(np.clip(round(_TURN / float(tuning.angle)), *_STEPS))
-    before = momentum @ covariance @ momentum / 2 - start.log_density
-    end = start
+
+    def energy_at(point: Point) -> float:
+        return float(momentum @ covariance @ momentum / 2 - point.log_density)
+
+    end, before = start, energy_at(start)
     for step in range(1, steps + 1):
         # With these lengths the leapfrog is exact on the measured Gaussian.
         momentum += np.tan(angle / 2) * end.slope
         end = density(end.position + np.sin(angle) * covariance @ momentum)
         momentum += np.tan(angle / 2) * end.slope
-        after = momentum @ covariance @ momentum / 2 - end.log_density
+        after = energy_at(end)
         if not np.isfinite(after) or after - before > _DIVERGENT:
             return start, Diagnostics(0.0, True, before, step)
     chance = np.exp(min(before - after, 0))

@@ -5,8 +5,9 @@ Fields are drawn in single precision from factors found in double precision.
 
 import math
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from analogue_precip.models import full_precision, site_effect
 from analogue_precip.models.field import ByDay
 from analogue_precip.models.history import Past
 from analogue_precip.models.layout import Layout, Predictors
+from analogue_precip.models.margins import MONTHS
 from analogue_precip.models.normals import Variogram
 from analogue_precip.models.randomness import fast_key
 from analogue_precip.models.shares import Shares
@@ -138,6 +140,13 @@ class Simulation:
             process = call(_prepare, layout, keys, bare, blocks[part])
             effect = _effect_at_sites(key_at(*place, 0, part), layout, process.values)
             self.processes.append(replace(process, effect=effect))
+
+    def above(self, threshold: Any) -> Self:
+        """It rains where occurrence's field passes `threshold`, by month and site."""
+        table: Any = np.broadcast_to(threshold, (MONTHS, self.sites)).astype(np.float32)
+        other = copy(self)
+        other.layout = self.layout._replace(threshold=table)
+        return other
 
     def blocks(self, days: int) -> Iterator[tuple[slice, np.ndarray]]:
         """All have as many rows, so that each program compiles once for a set of sites."""

@@ -21,7 +21,7 @@ from analogue_precip.inference.predictive import Blocks, Simulation
 from analogue_precip.inference.process import Process
 from analogue_precip.models.amounts import Softplus
 from analogue_precip.models.covariates import PARTS
-from analogue_precip.models.margins import MONTHS, SCORES, Margins
+from analogue_precip.models.margins import SCORES, Margins
 from analogue_precip.models.nearby import Nearby
 from analogue_precip.models.storms import NO_STORMS, Storms
 from analogue_precip.models.vecchia import maximin_order
@@ -61,16 +61,11 @@ class Drawer:
         index: int,
         seed: int,
         draw: int,
-        threshold: Any = 0.0,
         stream: int = 0,
         own_terms: bool = True,
     ) -> Simulation:
-        """Of one state. It rains where occurrence's field passes `threshold`, by month and site.
-
-        Without `own_terms`, a user's shift and covariates of place are left out.
-        """
+        """Of one state. Without `own_terms`, a user's shift and covariates of place are zero."""
         sites = len(self._sites.xy)
-        table: Any = np.broadcast_to(threshold, (MONTHS, sites)).astype(np.float32)
         if own_terms:
             days = forcing.at(self._places)
         else:
@@ -84,8 +79,12 @@ class Drawer:
         )
         processes = [Process(f, years, np.float32(1 if own_terms else 0)) for f in self.functions]
         states = tuple(state_values(self.states, part, index) for part in PARTS)
-        layout = self._sites.layout._replace(threshold=table)
-        return Simulation(processes, states, layout, days, (seed, draw), stream)
+        return Simulation(processes, states, self._sites.layout, days, (seed, draw), stream)
+
+    @cached_property
+    def _of_training(self) -> Callable[..., Simulation]:
+        """Calibration draws from each state under many thresholds."""
+        return cache(partial(self.simulation, self.designer.forcing))
 
     @cached_property
     def _departures(self) -> Callable[[bool], Departures]:
@@ -119,7 +118,7 @@ class Drawer:
         given = UNSCALED, designer.training.readings, designer.shares
         rows = np.arange(min(len(forcing.days), _PILOT_DAYS // draws))
         for draw, first in enumerate(evenly(len(forcing.days) - len(rows) + 1, draws)):
-            simulation = self.simulation(forcing, draw, 0, draw, threshold, own_terms=False)
+            simulation = self.simulation(forcing, draw, 0, draw, own_terms=False).above(threshold)
             yield from (field for _, field in simulation.krige(*given, first + rows))
 
     def _pilot(self, forecast: bool) -> Departures:
@@ -188,10 +187,9 @@ class Drawer:
         self, draws: int, seed: int, threshold: Any = 0.0, own_terms: bool = True
     ) -> Iterator[Forecast]:
         """Of the training days, from each state in turn: whole batches of at least `draws`."""
-        forcing = self.designer.forcing
         for batch in self._batches(range(draws)):
-            each = [self.simulation(forcing, x, seed, x, threshold, 0, own_terms) for x in batch]
-            yield Forecast(each, forcing.links)
+            each = [self._of_training(x, seed, x, 0, own_terms).above(threshold) for x in batch]
+            yield Forecast(each, self.designer.forcing.links)
 
     def _forecast(
         self, forcing: Forcing, seed: int, draws: list[int], stream: int, in_turn: bool
@@ -201,7 +199,7 @@ class Drawer:
             scale, threshold = self._margins(seed, draw, forecast=True)
             index = draw if in_turn else self._index(seed, draw)
             scales.append(scale)
-            simulations.append(self.simulation(forcing, index, seed, draw, threshold, stream))
+            simulations.append(self.simulation(forcing, index, seed, draw, stream).above(threshold))
         return Forecast(simulations, forcing.links).rain(
             scales, [self._storms(seed, x) for x in draws]
         )
@@ -224,7 +222,7 @@ class Drawer:
         """The `forcing` is of all the training days."""
         scale, threshold = self._margins(seed, draw, forecast=False)
         as_read = self.designer.forcings.as_read(forcing)
-        simulation = self.simulation(as_read, self._index(seed, draw), seed, draw, threshold)
+        simulation = self.simulation(as_read, self._index(seed, draw), seed, draw).above(threshold)
         return simulation.krige(scale, self.designer.training.readings, self.designer.shares, rows)
 
 

@@ -23,7 +23,8 @@ def _run(
 
     sd = single(factor.sd)
     noise, pulls = recurse(factor, draw, mean.shape, sd, mean, side, uniforms)
-    return noise, *stored(((mean + pulls) / sd, (noise - pulls) / sd))
+    centre, shocks = stored(((mean + pulls) / sd, (noise - pulls) / sd))
+    return noise, centre, shocks
 
 
 @jax.custom_vjp

@@ -6,10 +6,14 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
+from itertools import islice
 from types import SimpleNamespace
 
 import jax
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 import xarray as xr
@@ -24,6 +28,7 @@ from analogue_precip.fitting.chains import _plan
 from analogue_precip.fitting.run import fit_study
 from analogue_precip.inference import sampling
 from analogue_precip.inference.derived import derive
+from analogue_precip.models.intensity import intensity
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
 
@@ -170,6 +175,25 @@ def test_a_quick_fit_goes_on_while_its_chains_disagree(refit, monkeypatch):
     monkeypatch.setattr(chains, "_QUICK_GROWTH", 30)
     fit = refit(sampler={"quick": True, "samples": None})
     assert fit.convergence().settled and 10 < fit.posterior.sizes["draw"] < 300
+
+
+@pytest.mark.slow
+def test_a_quick_fit_with_a_users_term_resumes_to_the_same_draws(refit, tmp_path, monkeypatch):
+    def with_trend(design, readings=None):
+        slope = numpyro.sample("slope", dist.Normal(0, 0.1))
+        intensity(design, readings, shift=slope * (design.year[:, None] - 2002))
+
+    def interrupted(*arguments):
+        yield from islice(extend(*arguments), 3)
+        raise KeyboardInterrupt
+
+    extend, fit = sampling.extend, partial(refit, sampler={"quick": True}, intensity=with_trend)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(sampling, "extend", interrupted)
+        fit(checkpoint=tmp_path / "checkpoint")
+    resumed = fit(checkpoint=tmp_path / "checkpoint", resume=True)
+    assert_same_draws(resumed, fit())
+    assert 0.01 < resumed.posterior.intensity_slope.std() < 0.12
 
 
 def test_an_interrupted_fit_resumes_and_notices_changes(
