@@ -9,7 +9,6 @@ import jax
 
 from analogue_precip.inference import compiling, structure
 from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
-from analogue_precip.inference.autoregressive.padding import pad
 from analogue_precip.inference.paper.moves import PaperMoves
 from analogue_precip.inference.target import Structure, Target
 from analogue_precip.models.covariates import Covariates
@@ -79,12 +78,7 @@ class Part:
     plan: Plan
 
     @classmethod
-    def of(
-        cls, function: Callable, design: Design, readings: Readings, padded: bool = True
-    ) -> Self:
-        # A user's function would see the padding, and shares no compiled code in any case.
-        if padded and function in PACKAGE_MODELS and not design.paper:
-            design, readings = pad(design, readings)
+    def of(cls, function: Callable, design: Design, readings: Readings) -> Self:
         return cls(function, design, readings, jax.device_put(plan_for(function, design, readings)))
 
     @property

@@ -79,11 +79,10 @@ def find_neighbours(
     """The `near` nearest earlier sites, and the `wide` nearest of the coarse first tenth of them.
 
     Under a nugget, near sites do not screen off far ones; the wide ones keep area means right.
-    Sites that `order` leaves out stand alone.
     """
     sites, ordered = len(xy), xy[order]
     groups = np.repeat(np.arange(head, sites)[:, None], near + wide + 1, 1)
-    for group, rank in zip(groups, range(head, len(order)), strict=False):
+    for group, rank in zip(groups, range(head, sites), strict=True):
         gaps = cdist(ordered[rank, None], ordered[:rank])[0]
         nearest = gaps.argpartition(near)[:near] if rank > near else np.arange(rank)
         group[: len(nearest)], gaps[nearest] = nearest, np.inf
@@ -93,7 +92,6 @@ def find_neighbours(
     cited = np.where(real, groups, sites).ravel()
     citations = cited.argsort(kind="stable")
     first = np.searchsorted(cited[citations], np.arange(sites + 1))
-    order = np.concatenate([order, np.arange(len(order), sites)])
     ranks = [x.astype(np.int32) for x in (order, order.argsort(), groups, citations, first)]
     return Neighbours(*jax.device_put((xy, *ranks[:3], real, *ranks[3:])))
 
@@ -189,11 +187,10 @@ def _regress_last(local: Float[Array, "site n n"], real: Array) -> tuple[Array, 
 
 def _regress_on_all(neighbours: Neighbours, matrix: Float[Array, "site site"]) -> Factor:
     """Where a group has room for every earlier site, one Cholesky factor has all the weights."""
-    identity = jnp.eye(len(matrix))
     cited = neighbours.real[..., None] & (neighbours.groups[..., None] == jnp.arange(len(matrix)))
-    root = jnp.linalg.cholesky(jnp.where(cited.any(1).T | cited.any(1), matrix, identity))
+    root = jnp.linalg.cholesky(matrix)
     sd = jnp.diagonal(root)[:, None]
-    dense = -sd * solve_triangular(root, identity, lower=True)
+    dense = -sd * solve_triangular(root, jnp.eye(len(matrix)), lower=True)
     return Factor(neighbours, jnp.where(cited[:, :-1], dense[:, None], 0).sum(2), sd)
 
 

@@ -132,8 +132,7 @@ def sample_tree(
     training = designer.training
     bar.stage("Compiling")
     try:
-        # A quick fit is tried with many terms on one network, and those share unpadded programs.
-        labeller = Labeller(designer, designer.parts(functions, padded=not origin.sampler.quick))
+        labeller = Labeller(designer, designer.parts(functions))
     except Unserved as error:
         raise InputError(str(error)) from error
     progress = _sample(labeller, origin, checkpoint, resumed, bar)

@@ -191,6 +191,6 @@ class Designer:
             for part, design, readings in zip(PARTS, both, training.readings, strict=True)
         }
 
-    def parts(self, functions: tuple[Callable, ...], padded: bool = True) -> dict[str, Part]:
+    def parts(self, functions: tuple[Callable, ...]) -> dict[str, Part]:
         each = zip(PARTS, functions, strict=True)
-        return {x: Part.of(function, *self.designs[x], padded) for x, function in each}
+        return {x: Part.of(function, *self.designs[x]) for x, function in each}

@@ -11,7 +11,6 @@ import xarray as xr
 
 from analogue_precip.fitting.convergence import BOOTSTRAP, DERIVED
 from analogue_precip.fitting.designs import Designer
-from analogue_precip.inference.autoregressive.padding import trim
 from analogue_precip.inference.derived import derive, draw_prior
 from analogue_precip.inference.plan import Part
 from analogue_precip.inference.predictive import key_at
@@ -100,7 +99,7 @@ class Labeller:
             derived = derive(self.parts[part], sampled)
             if "label" in (every := sampled | derived):
                 every["class"] = every.pop("label").astype(np.int32) + 1
-            for name, values in trim(every, *training.gauges.shape).items():
+            for name, values in every.items():
                 about = _described(part, name) | ({"source": DERIVED} if name in derived else {})
                 dims = "chain", "draw", *self._dims(part, name, values.ndim - 2)
                 variables[f"{part}_{name}"] = dims, values, about

@@ -1,7 +1,6 @@
 import jax
 import numpy as np
 import pytest
-from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
@@ -39,16 +38,6 @@ def test_a_small_network_is_exact(gauges):
     exact, fields = exact_draws(distance, 5)
     found = sparse(neighbours, fields.shape, *TRUTH).log_prob(fields)
     np.testing.assert_allclose(found, exact.logpdf(fields).sum(), rtol=1e-8)
-
-
-def test_sites_that_the_order_leaves_out_stand_alone():
-    xy = np.random.default_rng(0).uniform(0, 400, (8, 2))
-    neighbours = find_neighbours(xy, maximin_order(xy[:5]))
-    (factor,) = sparse(neighbours, (1, 8), *TRUTH).factors
-    root = np.asarray(neighbours.by_day(factor.colour(np.eye(8))))
-    whole = correlation_matrix(cdist(xy, xy), *TRUTH)
-    expected = block_diag(whole[:5, :5], *np.diag(whole)[5:])
-    np.testing.assert_allclose(root.T @ root, expected, atol=1e-8)
 
 
 def test_a_large_network_is_close_to_exact_and_peaks_in_the_same_place():

@@ -1,4 +1,4 @@
-"""The hand-written slopes of the sparse recursions, and the padding that shares their code."""
+"""The hand-written slopes of the sparse recursions, and their Gibbs steps."""
 
 from functools import partial
 
@@ -10,11 +10,11 @@ from numpyro.infer import Predictive
 from scipy.linalg import block_diag
 from scipy.stats import truncnorm
 
-from analogue_precip.inference.autoregressive import level, padding, recursion, sweep
+from analogue_precip.inference.autoregressive import level, recursion, sweep
 from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
 from analogue_precip.inference.autoregressive.reparameterisations import Laws
 from analogue_precip.inference.numerics.variates import uniforms
-from analogue_precip.inference.target import DAILY, Run, Target, without
+from analogue_precip.inference.target import DAILY, Target, without
 from analogue_precip.models import vecchia
 from analogue_precip.models.design import Readings
 from analogue_precip.models.field import Covariance, GaussianField
@@ -100,27 +100,3 @@ def test_the_level_is_drawn_from_its_dense_posterior(conditional_design):
     white = np.linalg.solve(root, (draws - (1 + level.OVERSHOOT) * mean).T)
     np.testing.assert_allclose(white.mean(1), 0, atol=0.03)
     np.testing.assert_allclose(np.cov(white), np.eye(2), atol=0.04)
-
-
-@pytest.mark.parametrize("model", [occurrence, intensity])
-def test_padding_leaves_the_law_of_the_real_days_and_gauges(conditional_design, model):
-    design = conditional_design(30, 20, READ if model is intensity else None)
-    values, readings = drawn(design, model)
-    wider, bounds = padding.pad(design, readings)
-    assert bounds.read.sum() == readings.read.sum() and wider.days > 30 and wider.sites > 20
-
-    @jax.jit
-    def laws(design, readings, modes):
-        run = Run.of(
-            partial(model, design, readings), without(values, *DAILY) | {"lasting_modes": modes}
-        )
-        days = [run.law(name) for name in ("day_offset", "day_variance") if name in run.latent]
-        (factor,) = run.field.factors
-        return run.field.loc, factor.weights, [x.mean for x in days]
-
-    plain = laws(design, readings, values["lasting_modes"])
-    padded = laws(wider, bounds, np.append(values["lasting_modes"], np.ones(wider.sites - 20)))
-    np.testing.assert_allclose(padded[0][:30, :20], plain[0], atol=1e-5)
-    np.testing.assert_allclose(padded[1][:20], plain[1])
-    np.testing.assert_allclose([x[:30] for x in padded[2]], plain[2], atol=1e-5)
-    assert not padded[1][20:].any()
