@@ -9,10 +9,10 @@ from time import process_time
 import jax
 import jax.numpy as jnp
 from appendix.walks import Values
-from chains import Part
 from problems import synthetic
 
 from analogue_precip.inference import compiling, sampling
+from analogue_precip.inference.plan import Part
 from analogue_precip.inference.tuning import BLOCK
 
 WARMUP = 20

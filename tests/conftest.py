@@ -1,4 +1,3 @@
-import gc
 import inspect
 import os
 from importlib.metadata import version
@@ -14,8 +13,6 @@ XLA_FLAGS = "--xla_backend_optimization_level=0"
 if version("jaxlib").startswith("0.10."):  # the XLA of JAX 0.12 aborts on this flag
     XLA_FLAGS += " --xla_cpu_use_fusion_emitters=false"
 os.environ.setdefault("XLA_FLAGS", XLA_FLAGS)
-# Tracing makes millions of objects, which Python would search for cycles again and again.
-gc.set_threshold(50_000)
 
 SHARED = Path(__file__).parents[2] / "shared"
 
