@@ -13,6 +13,7 @@ import xarray as xr
 import analogue_precip as ap
 from analogue_precip.evaluation.days import season_years
 from analogue_precip.projection import extremes
+from analogue_precip.study.file import Study
 
 DRAWS, WET_MM = 192, 1.0
 
@@ -37,7 +38,7 @@ def depths(drawn: xr.DataArray) -> dict[str, np.ndarray]:
     return found
 
 
-def figures(study: ap.Study, fit: ap.Fit) -> dict:
+def figures(study: Study, fit: ap.Fit) -> dict:
     drawn = ap.predict(fit, *fit.training.days[[0, -1]], draws=DRAWS)
     found = depths(drawn)
     if not study.period.test:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from analogue_precip.errors import InputError
 from analogue_precip.fitting.designs import Designer
+from analogue_precip.inference import compiling
 from analogue_precip.inference.plan import PACKAGE_MODELS
 from analogue_precip.inference.process import Process
 from analogue_precip.inference.target import DAILY, Run, arbitrary
@@ -41,7 +42,6 @@ def name_of(function: Callable) -> str:
     return getattr(getattr(function, "func", function), "__name__", type(function).__name__)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def _probe(function: Callable, years: int, layouts: list[Layout], blocks: list) -> list[dict]:
     """What the function makes of some days at arbitrary parameters: as in fitting, and as in
     drawing fewer days at more sites."""
@@ -79,7 +79,8 @@ def _probed(designer: Designer, part: str, function: Callable) -> list[dict]:
         alone = days._replace(at_sites=own, follows=jnp.zeros(len(some), bool))
         layouts.append(designer.layout(sites))
         blocks.append((alone, present, *rain))
-    return jax.device_get(_probe(function, len(designer.forcings.years), layouts, blocks))
+    probe = compiling.jit(_probe, "least", static=(0, 1))
+    return jax.device_get(probe(function, len(designer.forcings.years), layouts, blocks))
 
 
 def _fingerprint(designer: Designer, part: str, function: Callable) -> list[float]:
