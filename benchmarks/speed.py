@@ -51,7 +51,7 @@ def works(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[str, st
         if arguments.full:
             yield f"full fit of {name}", f"full {name}", (*COMMAND, "fit", study, "-o", fit)
     if arguments.demo:
-        yield "the demo", "demo", (*COMMAND, "demo", folder / "demo")
+        yield "the demo", "demo", (*COMMAND, "demo", "-o", folder / "demo")
 
 
 def main() -> None:
