@@ -16,6 +16,7 @@ from analogue_precip.projection import extremes
 from analogue_precip.study.file import Study
 
 DRAWS, WET_MM = 192, 1.0
+DEPTH_DRAWS = 640  # with 192, chance alone moves an interval's width by a tenth or more
 
 
 def scores(drawn: xr.DataArray, observed: xr.DataArray) -> dict[str, float]:
@@ -39,10 +40,10 @@ def depths(drawn: xr.DataArray) -> dict[str, np.ndarray]:
 
 
 def figures(study: Study, fit: ap.Fit) -> dict:
-    drawn = ap.predict(fit, *fit.training.days[[0, -1]], draws=DRAWS)
+    drawn = ap.predict(fit, *fit.training.days[[0, -1]], draws=DEPTH_DRAWS)
     found = depths(drawn)
     if not study.period.test:
-        return found | scores(drawn, fit.gauges)
+        return found | scores(drawn[:DRAWS], fit.gauges)
     unseen = ap.predict(fit, *study.period.test, draws=DRAWS)
     return found | scores(unseen, study.read_gauges("test"))
 
