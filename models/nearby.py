@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy.spatial import KDTree
 
-NEARBY = 8
+_NEARBY = 8
 _FALL = 3  # the power of the distance by which a gauge's weight falls
 
 
@@ -18,7 +18,7 @@ class Nearby(NamedTuple):
 
     @classmethod
     def of(cls, neighbourhood: Float[np.ndarray, "site gauge"]) -> Self:
-        count = min(NEARBY, neighbourhood.shape[1])
+        count = min(_NEARBY, neighbourhood.shape[1])
         gauges = np.argpartition(-neighbourhood, count - 1)[:, :count]
         weights = np.take_along_axis(neighbourhood, gauges, 1)
         return cls._make((gauges.T.astype(np.int32), weights.T.astype(np.float32)))
@@ -26,7 +26,7 @@ class Nearby(NamedTuple):
     @classmethod
     def interpolating(cls, known: np.ndarray, xy: Float[np.ndarray, "site 2"]) -> Self:
         """Inverse-distance weights, which give a site at a `known` place that place's value."""
-        distance, gauges = KDTree(known).query(xy, range(1, min(NEARBY, len(known)) + 1))
+        distance, gauges = KDTree(known).query(xy, range(1, min(_NEARBY, len(known)) + 1))
         weights = (distance + 1e-6) ** -_FALL
         weights /= weights.sum(1, keepdims=True)
         return cls._make((gauges.T.astype(np.int32), weights.T.astype(np.float32)))
