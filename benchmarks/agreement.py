@@ -8,24 +8,27 @@ import argparse
 import json
 
 import numpy as np
+import scoringrules
 import xarray as xr
 
 import analogue_precip as ap
+from analogue_precip.coordinates.units import WET_MM
 from analogue_precip.evaluation.days import season_years
 from analogue_precip.projection import extremes
 from analogue_precip.study.file import Study
 
-DRAWS, WET_MM = 192, 1.0
+DRAWS = 192
 DEPTH_DRAWS = 640  # with 192, chance alone moves an interval's width by a tenth or more
 
 
 def scores(drawn: xr.DataArray, observed: xr.DataArray) -> dict[str, float]:
     drawn, observed = xr.align(drawn, observed)
-    ranked, truth = np.sort(drawn, 0), observed.to_numpy()
-    half_spread = np.tensordot((2 * np.arange(DRAWS) + 1 - DRAWS) / DRAWS**2, ranked, 1)
-    crps = np.abs(ranked - truth).mean(0) - half_spread
-    brier = ((ranked >= WET_MM).mean(0) - (truth >= WET_MM)) ** 2
-    return {"crps": crps[np.isfinite(truth)].mean(), "brier": brier[np.isfinite(truth)].mean()}
+    read = observed.notnull().to_numpy()
+    truth, members = observed.to_numpy()[read], drawn.to_numpy()[:, read].T
+    return {
+        "crps": scoringrules.crps_ensemble(truth, members, estimator="qd").mean(),
+        "brier": scoringrules.brier_score(truth >= WET_MM, (members >= WET_MM).mean(1)).mean(),
+    }
 
 
 def depths(drawn: xr.DataArray) -> dict[str, np.ndarray]:
