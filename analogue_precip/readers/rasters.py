@@ -1,4 +1,7 @@
-"""Open maps as they are served: GeoTIFF, BIL, ASCII grid or NetCDF, loose or in archives."""
+"""Open maps as they are served: GeoTIFF, BIL, ASCII grid or NetCDF, loose or in archives.
+
+GDAL's libraries are imported where they are used, since that is slow and most studies have no map.
+"""
 
 import re
 import shutil
@@ -7,14 +10,10 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
-import rasterio
 import xarray as xr
 from numpy.typing import NDArray
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.vrt import WarpedVRT
 
 from analogue_precip.errors import InputError
 from analogue_precip.readers.netcdf import find_variable, open_netcdf, valid_range
@@ -41,6 +40,8 @@ _NO_VALUE_FROM = 2e9  # the ends of 32-bit integers, and every float's fill valu
 @contextmanager
 def open_maps(source: MapSource, name: str) -> Iterator[dict[str, xr.Dataset]]:
     """Each map that a path or a glob names, unloaded, by its file. `name` is for a bare array."""
+    import rasterio
+
     if isinstance(source, xr.DataArray):
         yield {name_of(source, name): source.to_dataset(name=name)}
         return
@@ -59,7 +60,7 @@ def open_maps(source: MapSource, name: str) -> Iterator[dict[str, xr.Dataset]]:
                     "BIL with its .hdr beside it."
                 )
             yield maps
-        except RasterioError as error:
+        except rasterio.errors.RasterioError as error:
             raise InputError(f"{source}: is cut short or damaged. Download it again.") from error
 
 
@@ -116,6 +117,11 @@ def _on_disk(file: Source, scratch: Path) -> Path:
 
 
 def _open(path: Path, label: Source, stack: ExitStack) -> xr.Dataset | None:
+    import rasterio
+    import rioxarray
+    from rasterio.errors import NotGeoreferencedWarning, RasterioError
+    from rasterio.vrt import WarpedVRT
+
     if is_netcdf(read_bytes(path, 8)):
         data = stack.enter_context(open_netcdf(path))
         if not _is_one_projected_map(data):
@@ -135,7 +141,7 @@ def _open(path: Path, label: Source, stack: ExitStack) -> xr.Dataset | None:
     warped = raster.crs and not (raster.crs.is_geographic and raster.transform.is_rectilinear)
     view = stack.enter_context(WarpedVRT(raster, crs="EPSG:4326")) if warped else raster
     options = {"mask_and_scale": True, "cache": False, "driver": raster.driver}
-    values = _rioxarray().open_rasterio(view, **options)
+    values = rioxarray.open_rasterio(view, **options)
     assert isinstance(values, xr.DataArray)
     stack.callback(values.close)
     if raster.units[0]:
@@ -143,16 +149,12 @@ def _open(path: Path, label: Source, stack: ExitStack) -> xr.Dataset | None:
     return values.rename(x="lon", y="lat").to_dataset(name="values")
 
 
-def _rioxarray() -> ModuleType:
-    import rioxarray  # slow to import, and most studies have no map
-
-    return rioxarray
-
-
 def _is_one_projected_map(data: xr.Dataset) -> bool:
     """GDAL warps such a map piece by piece, however fine it is."""
+    import rioxarray
+
     maps = [values for values in data.data_vars.values() if values.ndim > 1]
     if len(maps) != 1 or maps[0].ndim > 2 or find_variable(data, "lat"):
         return False
-    crs = _rioxarray().raster_dataset.RasterDataset(data).crs
+    crs = rioxarray.raster_dataset.RasterDataset(data).crs
     return bool(crs and crs.is_projected)

@@ -4,6 +4,7 @@ import cftime
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from analogue_precip.coordinates.units import HAIR_MM
 from analogue_precip.errors import InputError
@@ -66,9 +67,8 @@ def load_daily(name: str, pieces: list[Layout]) -> xr.DataArray:
                     units.add(to.units)
                     day = np.searchsorted(days, piece.times.seconds[block] // DAY)[fresh[block]]
                     values = values[fresh[block]] * to.scale + to.offset
-                    for one in np.unique(day):
-                        totals[at, one] += np.nansum(values[day == one], axis=0)
-                        counts[at, one] += np.isfinite(values[day == one]).sum(0, np.uint16)
+                    _add_by_day(totals[at], day, np.where(np.isnan(values), 0, values))
+                    _add_by_day(counts[at], day, np.isfinite(values))
     with np.errstate(invalid="ignore"):  # a cell that is masked all day stays masked
         means = np.divide(totals, counts, out=totals)
     if len(units) > 1 and len(units := units - {""}) > 1:
@@ -89,6 +89,14 @@ def load_daily(name: str, pieces: list[Layout]) -> xr.DataArray:
         )
     whole = _whole_days(name, first, steps, days)
     return daily if whole.all() else daily.isel(time=whole)
+
+
+def _add_by_day(totals: np.ndarray, day: np.ndarray, values: np.ndarray) -> None:
+    """As `np.add.at`, which is slow on whole fields."""
+    days, row = np.unique(day, return_inverse=True)
+    ones = np.ones(len(day), totals.dtype), (row, np.arange(len(day)))
+    sums = csr_array(ones, (len(days), len(day))) @ values.reshape(len(day), totals[0].size)
+    totals[days] += sums.reshape(len(days), *totals.shape[1:])
 
 
 def _require_alike(name: str, pieces: list[Layout]) -> None:
