@@ -13,6 +13,8 @@ from typing import Literal
 import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
+from analogue_precip.models import devices
+
 Effort = Literal["least", "some", "full"]
 
 TRACING = threading.RLock()  # NumPyro keeps its handlers in one stack for all threads
@@ -58,6 +60,8 @@ def jit(
 ) -> Callable:
     """Less `effort` suits a program that takes longer to compile than to run. `storing` keeps what
     is `stored`, but slows a long loop of tiny steps, such as the paper's sampler has."""
+    if devices.is_accelerated():  # whose compiler fails without a pass that `storing` disables
+        return jax.jit(function, static_argnums=static)
     wanted = _CPU_OPTIONS | _EFFORTS[effort] | (_STORING_OPTIONS if storing else {})
     options = {name: value for name, value in wanted.items() if _is_known(name, value)}
     return jax.jit(function, static_argnums=static, compiler_options=options)

@@ -14,14 +14,21 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 from scipy.spatial.distance import cdist
 
+from analogue_precip.models import devices
+
 BySite = Float[Array, "site day"]  # sites in their order, so that a site's days lie side by side
 
 # Checking each index would keep XLA from copying whole rows, which is thirty times as fast.
 IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
-MOST_IN_PRODUCT = 200  # sites, up to which one dense product beats a loop over them
+MOST_IN_PRODUCT, _MOST_IF_ACCELERATED = 200, 4096  # sites
 
 _BATCH, _MOST_AT_ONCE = 64, 2**20  # sites whose regressions fit a cache; entries of all groups
+
+
+def suits_product(sites: int) -> bool:
+    """Whether one dense product beats a loop over the sites."""
+    return sites <= (_MOST_IF_ACCELERATED if devices.is_accelerated() else MOST_IN_PRODUCT)
 
 
 def rows_of(values: Array, index: Any) -> Array:
@@ -38,6 +45,7 @@ class Neighbours(NamedTuple):
     real: Bool[Array, "tail group"]  # the first sites have too few before them
     citations: Int[Array, "citation"]  # places in the flattened `groups`, sorted by who is there
     first_citation: Int[Array, "site+1"]
+    waves: Int[Array, "wave width"] | None  # for an accelerator: see `_waves`
 
     @property
     def head(self) -> int:
@@ -69,6 +77,16 @@ def maximin_order(
     return np.array(order)
 
 
+def _waves(groups: np.ndarray, head: int) -> np.ndarray:
+    """Tail sites that cite earlier waves alone, and so can be visited together. Short waves repeat
+    some of their sites."""
+    depth = np.full(head + len(groups), -1)
+    for group in groups:
+        depth[group[-1]] = depth[group].max() + 1
+    waves = [np.flatnonzero(depth[head:] == number) for number in range(depth.max() + 1)]
+    return np.array([np.resize(wave, max(map(len, waves))) for wave in waves], np.int32)
+
+
 def find_neighbours(
     xy: Float[np.ndarray, "site 2"],
     order: np.ndarray,
@@ -93,7 +111,8 @@ def find_neighbours(
     citations = cited.argsort(kind="stable")
     first = np.searchsorted(cited[citations], np.arange(sites + 1))
     ranks = [x.astype(np.int32) for x in (order, order.argsort(), groups, citations, first)]
-    return Neighbours(*jax.device_put((xy, *ranks[:3], real, *ranks[3:])))
+    waves = _waves(groups, head) if devices.is_accelerated() and len(groups) else None
+    return Neighbours(*jax.device_put((xy, *ranks[:3], real, *ranks[3:], waves)))
 
 
 class Factor(NamedTuple):
@@ -125,7 +144,7 @@ class Factor(NamedTuple):
         return jnp.tensordot(rows_of(self.weights, site).astype(values.dtype), cited, 1)
 
     def _pulls(self, values: BySite) -> BySite:
-        if len(values) <= MOST_IN_PRODUCT:
+        if suits_product(len(values)):
             return self.dense_weights.astype(values.dtype) @ values
         return jax.lax.map(lambda site: self.pull(site, values), jnp.arange(len(self.sd)))
 
@@ -155,6 +174,12 @@ class Factor(NamedTuple):
         def add_pull(site: Array, values: BySite) -> BySite:
             return values.at[head + site].add(self.pull(site, values))
 
+        def add_pulls(done: BySite, wave: Array) -> tuple[BySite, None]:
+            pulled = rows_of(values, head + wave) + jax.vmap(self.pull, (0, None))(wave, done)
+            return done.at[head + wave].set(pulled, **IN_BOUNDS), None
+
+        if self.neighbours.waves is not None:
+            return jax.lax.scan(add_pulls, values, self.neighbours.waves)[0]
         return jax.lax.fori_loop(0, len(self.sd), add_pull, values) if len(self.sd) else values
 
 
@@ -205,7 +230,7 @@ def factorise(neighbours: Neighbours, among: Callable[[Int[Array, "... n"]], Arr
         return Factor(neighbours, jnp.zeros((0, size - 1)), jnp.zeros((0, 1)), head)
     if head is None and tail <= size:
         return _regress_on_all(neighbours, among(neighbours.order))
-    if tail * size**2 <= _MOST_AT_ONCE:
+    if tail * size**2 <= _MOST_AT_ONCE or suits_product(tail):
         weights, sd = _regress_last(among(members), neighbours.real)
         return Factor(neighbours, weights, sd, head)
     rows = jnp.arange(tail + -tail % _BATCH).clip(max=tail - 1).reshape(-1, _BATCH)

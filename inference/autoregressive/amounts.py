@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool, Float
 
 from analogue_precip.inference.autoregressive.recursion import recurse, recurse_back
 from analogue_precip.inference.numerics.variates import normals, single, stored
+from analogue_precip.models import devices
 from analogue_precip.models.distributions import SkewedNormal
 from analogue_precip.models.field import Series
 from analogue_precip.models.vecchia import BySite, Factor
@@ -46,11 +47,17 @@ def _forward(factor: Factor, mean: BySite, read: BySite, held: BySite) -> tuple:
     sd, shape = single(factor.sd), (len(mean), 3, mean.shape[1])
     terms, white = recurse(factor, respond, shape, sd, mean, read, held)
 
+    return (_products(white), terms), (factor, terms, white, read, held)
+
+
+def _products(white: Float[Array, "site 3 day"]) -> Float[Array, "3 3 day"]:
+    if devices.is_accelerated():
+        return (white[:, :, None] * white[:, None]).sum(0)
+
     def add(total: Array, own: Array) -> tuple[Array, None]:
         return total + own[:, None] * own, None
 
-    products = jax.lax.scan(add, jnp.zeros((3, 3, shape[2]), jnp.float32), white)[0]
-    return (products, terms), (factor, terms, white, read, held)
+    return jax.lax.scan(add, jnp.zeros((3, *white.shape[1:]), white.dtype), white)[0]
 
 
 def _backward(saved: tuple, cotangents: tuple) -> tuple:

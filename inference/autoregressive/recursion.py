@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from analogue_precip.inference.numerics.variates import single, stored
-from analogue_precip.models.vecchia import Factor, Neighbours, rows_of
+from analogue_precip.models.vecchia import IN_BOUNDS, Factor, Neighbours, rows_of
 
 Rows = Float[Array, "site *row"]
 
@@ -68,13 +68,29 @@ def visit_each(
     return jax.lax.scan(visit, values, turns, reverse=reverse)
 
 
+def _visit_waves(
+    weights: Float[Array, "site site"], waves: Array, update: Callable, values: Rows, *rows: Rows
+) -> tuple[Rows, Any]:
+    """As `visit_each`. The results are found afterwards, so that the loop writes one array."""
+
+    def visit(values: Rows, wave: Array) -> tuple[Rows, None]:
+        own = (rows_of(x, wave) for x in rows)
+        new, _ = jax.vmap(update)(dense_pull(weights, wave, values), *own)
+        return values.at[wave].set(new, **IN_BOUNDS), None
+
+    values, _ = jax.lax.scan(visit, values, waves)
+    return values, jax.vmap(update)(jnp.tensordot(weights, values, 1), *rows)[1]
+
+
 def recurse(
     factor: Factor, update: Callable[..., tuple], shape: tuple[int, ...], *rows: Rows
 ) -> tuple[Rows, Any]:
     """For each site in turn, `value, result = update(pull, *rows[site])`. Gives all of both."""
-    few = shape[0] <= _FEW_SITES
-    pull = partial(dense_pull, single(factor.dense_weights)) if few else factor.pull
-    return visit_each(pull, update, jnp.zeros(shape, jnp.float32), *rows)
+    weights, blank = single(factor.dense_weights), jnp.zeros(shape, jnp.float32)
+    if (waves := factor.neighbours.waves) is not None:
+        return _visit_waves(weights, waves, update, blank, *rows)
+    pull = partial(dense_pull, weights) if len(blank) <= _FEW_SITES else factor.pull
+    return visit_each(pull, update, blank, *rows)
 
 
 def recurse_back(
@@ -84,14 +100,18 @@ def recurse_back(
 
     Gives the slopes in the weights, and the results.
     """
-    neighbours, few = factor.neighbours, len(values) <= _FEW_SITES
-    dependants = Dependants.of(neighbours, jnp.pad(factor.weights, [(0, 0), (0, 1)]))
-    pull = partial(dense_pull, single(factor.dense_weights).T) if few else dependants.pull
-    by_pulls, results = visit_each(pull, update, jnp.zeros_like(values), *rows, reverse=True)
+    neighbours, few, waves = factor.neighbours, len(values) <= _FEW_SITES, factor.neighbours.waves
+    weights, blank = single(factor.dense_weights).T, jnp.zeros_like(values)
+    if waves is not None:
+        by_pulls, results = _visit_waves(weights, waves[::-1], update, blank, *rows)
+    else:
+        dependants = Dependants.of(neighbours, jnp.pad(factor.weights, [(0, 0), (0, 1)]))
+        pull = partial(dense_pull, weights) if few else dependants.pull
+        by_pulls, results = visit_each(pull, update, blank, *rows, reverse=True)
 
     cited = neighbours.groups[:, :-1]
     by_pulls, values = (x.reshape(len(x), -1) for x in (by_pulls, values))
-    if few:
+    if few or waves is not None:
         by_weight = jnp.take_along_axis(by_pulls @ values.T, cited, 1)
     else:
         by_weight = jax.lax.map(lambda x: rows_of(values, x[0]) @ x[1], (cited, by_pulls))

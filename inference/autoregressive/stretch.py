@@ -14,7 +14,7 @@ from analogue_precip.inference.kernels.walk import walk
 from analogue_precip.inference.structure import OF_MEAN
 from analogue_precip.inference.target import Run, Target
 from analogue_precip.models.design import Values
-from analogue_precip.models.vecchia import MOST_IN_PRODUCT, BySite, Factor, Neighbours, rows_of
+from analogue_precip.models.vecchia import BySite, Factor, Neighbours, rows_of, suits_product
 
 _OF_MEAN = tuple(name for name in OF_MEAN if name != "lasting_modes")
 PARAMETERS = (*OF_MEAN, "nugget", "hour_decay", "range_km")
@@ -36,7 +36,7 @@ def _stretched(values: Values, log_stretch: Array) -> Values:
 
 
 def _products(neighbours: Neighbours, noise: BySite) -> Float[Array, "site group group"]:
-    if len(noise) <= MOST_IN_PRODUCT:
+    if suits_product(len(noise)):
         pairs = neighbours.groups[:, :, None], neighbours.groups[:, None]
         return rows_of(noise @ noise.T, pairs).astype(float)
 

@@ -9,7 +9,7 @@ from jaxtyping import Array
 from analogue_precip.inference.autoregressive.recursion import Dependants, dense_pull, visit_each
 from analogue_precip.inference.numerics import variates
 from analogue_precip.inference.numerics.variates import single
-from analogue_precip.models.vecchia import IN_BOUNDS, MOST_IN_PRODUCT, BySite, Factor
+from analogue_precip.models.vecchia import IN_BOUNDS, BySite, Factor, suits_product
 
 
 def _redrawn(slope: Array, precision: Array, old: Array, *bounded_uniform: Array) -> Array:
@@ -22,7 +22,7 @@ def _redrawn(slope: Array, precision: Array, old: Array, *bounded_uniform: Array
 def sweep(key: Array, factor: Factor, noise: BySite, lower: BySite, upper: BySite) -> BySite:
     """A gauge's value enters its own innovation, and those of the gauges that cite it."""
     rows = noise, lower, upper, variates.uniforms(key, noise.shape)
-    if len(noise) <= MOST_IN_PRODUCT:
+    if suits_product(len(noise)):
         whitener = (jnp.eye(len(noise)) - factor.dense_weights) / factor.sd
         precision = single(whitener.T @ whitener)
         pull, diagonal = partial(dense_pull, precision), jnp.diag(precision)

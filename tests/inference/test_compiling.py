@@ -14,6 +14,7 @@ from numpyro.distributions import Distribution
 from analogue_precip.fitting.predictors import as_sites
 from analogue_precip.inference import compiling, predictive, sampling
 from analogue_precip.inference.process import Process
+from analogue_precip.models import devices
 from analogue_precip.models.shares import Shares
 
 OURS_THEN_THEIRS = """
@@ -54,11 +55,19 @@ def test_the_cache_keeps_its_latest_programs_within_its_bound(tmp_path):
 
 def test_an_unknown_option_of_the_compiler_leaves_the_others(monkeypatch):
     given, jit = [], jax.jit
+    monkeypatch.setattr(devices, "is_accelerated", lambda: False)
     monkeypatch.setitem(compiling._CPU_OPTIONS, "xla_no_such_option", 1)
     monkeypatch.setattr(jax, "jit", lambda f, **x: given.append(x) or jit(f, **x))
     assert compiling.jit(lambda: 1, "some")() == 1
     used = given[-1]["compiler_options"]
     assert "xla_no_such_option" not in used and {"xla_disable_hlo_passes"} < used.keys()
+
+
+def test_an_accelerator_gets_no_option_of_the_cpus_compiler(monkeypatch):
+    """A GPU's compiler cannot do without the pass that removes barriers."""
+    monkeypatch.setattr(devices, "is_accelerated", lambda: True)
+    monkeypatch.setattr(jax, "jit", lambda _, **options: options)
+    assert "compiler_options" not in compiling.jit(lambda: 1, "some", storing=True)
 
 
 def test_the_sampler_is_the_same_program_in_every_process(small_fit, monkeypatch):

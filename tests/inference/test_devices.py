@@ -12,6 +12,8 @@ from analogue_precip.inference.plan import Part
 from analogue_precip.models.design import Readings
 from analogue_precip.models.occurrence import occurrence
 
+TWO_CPUS = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2"}
+
 RUN = """
 import pickle, sys
 from analogue_precip.inference import sampling
@@ -33,7 +35,7 @@ def test_batched_chains_on_two_devices_return_the_prior_when_nothing_was_read(ti
     output = subprocess.check_output(
         [sys.executable, "-c", RUN],
         input=pickle.dumps(part),
-        env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"},
+        env=os.environ | TWO_CPUS,
     )
     groups, draws = pickle.loads(output)
     assert groups == [(0, [0, 1]), (1, [2, 3])]
@@ -60,7 +62,7 @@ def test_numpyro_runs_chains_in_parallel_on_two_devices(conditional_design):
     output = subprocess.check_output(
         [sys.executable, "-c", PARALLEL],
         input=pickle.dumps((conditional_design(20, 4), Readings.of_signs(wet, wet | True))),
-        env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"},
+        env=os.environ | TWO_CPUS,
     )
     method, nugget = pickle.loads(output)
     assert method == "parallel" and len(np.unique(nugget)) > 10

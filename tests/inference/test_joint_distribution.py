@@ -29,6 +29,7 @@ from analogue_precip.inference.plan import Part, plan_for
 from analogue_precip.inference.target import DAILY, Run, Target, without
 from analogue_precip.inference.tuning import Tuning
 from analogue_precip.models.design import Readings
+from analogue_precip.models.devices import is_accelerated
 from analogue_precip.models.intensity import intensity
 from analogue_precip.models.matern import matern
 from analogue_precip.models.occurrence import occurrence
@@ -37,6 +38,11 @@ REPLICATES = 600
 LIMIT = 4.2  # standard errors; of some 100 statistics, one exceeds it by chance once in 400 runs
 OPTIMISED = {"xla_backend_optimization_level": 1}  # these programs run for longer than most tests'
 KEYS = jax.random.split(jax.random.key(1), REPLICATES)
+
+
+def of_each(function, cases):
+    """An accelerator would idle through the replicates one by one."""
+    return jax.lax.map(function, cases, batch_size=REPLICATES if is_accelerated() else None)
 
 
 def masks(days, gauges):
@@ -176,7 +182,7 @@ def sampler_drift(model, design, observe, iterations, prior=None):
     @partial(jax.jit, compiler_options=OPTIMISED)
     def run(factor):
         with inflated_variances(factor):
-            return jax.lax.map(replicate, (KEYS, prior))
+            return of_each(replicate, (KEYS, prior))
 
     return lambda factor: largest_drift(*run(factor))
 
@@ -221,7 +227,7 @@ def test_the_default_sampler_keeps_the_joint_distribution(conditional_design, pa
     model = altered(part) if terms == "altered" else part
     if terms == "rounded":  # the lags are then of the rounded readings, not of the field
         draw = partial(drawn_given_readings, model, design, observe)
-        prior = jax.jit(partial(jax.lax.map, draw))(jax.random.split(jax.random.key(0), REPLICATES))
+        prior = jax.jit(partial(of_each, draw))(jax.random.split(jax.random.key(0), REPLICATES))
     drift_with = sampler_drift(model, design, observe, 3, prior)
     drift, where = drift_with(1.0)
     assert drift < LIMIT, where
@@ -294,7 +300,7 @@ def test_a_stretch_keeps_the_joint_distribution_where_a_gauge_is_never_read(cond
         end = Run.of(model, moved | {"field": design.neighbours.by_day(daily["field"])})
         return [statistics(x, moving) for x in (start, end)]
 
-    run = jax.jit(lambda wrong: jax.lax.map(partial(replicate, miscount=wrong), (KEYS, prior)))
+    run = jax.jit(lambda wrong: of_each(partial(replicate, miscount=wrong), (KEYS, prior)))
     drift, where = largest_drift(*run(np.zeros(6, bool)))
     assert drift < LIMIT, where
     assert largest_drift(*run(np.arange(6) > 1))[0] > LIMIT, "a broken kernel went unnoticed"

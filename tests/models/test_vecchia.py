@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
+from analogue_precip.models import devices
 from analogue_precip.models.field import Covariance, GaussianField
 from analogue_precip.models.matern import JITTER, matern
 from analogue_precip.models.vecchia import find_neighbours, maximin_order
@@ -63,3 +64,15 @@ def test_draws_have_the_covariance():
     distance, neighbours = network(30)
     draws = sparse(neighbours, (10, 30), *TRUTH).sample(jax.random.key(0), (4000,)).reshape(-1, 30)
     np.testing.assert_allclose(np.cov(draws.T), correlation_matrix(distance, *TRUTH), atol=0.035)
+
+
+@pytest.mark.parametrize("head", [0, 20])
+def test_colouring_in_waves_solves_the_dense_triangle(head, monkeypatch):
+    monkeypatch.setattr(devices, "is_accelerated", lambda: True)
+    rng = np.random.default_rng(0)
+    xy, white = rng.uniform(0, 400, (150, 2)), rng.normal(size=(150, 3))
+    neighbours = find_neighbours(xy, maximin_order(xy), head)
+    (factor,) = sparse(neighbours, white.T.shape, *TRUTH).factors
+    whitener = factor.whiten(np.eye(150))
+    np.testing.assert_allclose(factor.colour(white), np.linalg.solve(whitener, white), atol=1e-9)
+    assert len(neighbours.waves) < 75

@@ -15,7 +15,7 @@ from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
 from analogue_precip.inference.autoregressive.reparameterisations import Laws
 from analogue_precip.inference.numerics.variates import uniforms
 from analogue_precip.inference.target import DAILY, Target, without
-from analogue_precip.models import vecchia
+from analogue_precip.models import devices, vecchia
 from analogue_precip.models.design import Readings
 from analogue_precip.models.field import Covariance, GaussianField
 from analogue_precip.models.intensity import intensity
@@ -34,9 +34,16 @@ def drawn(design, model):
     return values, Readings(jnp.where(READ, field, -jnp.inf), jnp.where(READ, field, jnp.inf))
 
 
-@pytest.mark.parametrize("few_sites", [0, 32], ids=["sparse", "dense"])
+@pytest.mark.parametrize(
+    ("few_sites", "accelerated"),
+    [(0, False), (32, False), (0, True)],
+    ids=["sparse", "dense", "in waves"],
+)
 @pytest.mark.parametrize("model", [occurrence, intensity])
-def test_slopes_agree_with_finite_differences(conditional_design, model, few_sites, monkeypatch):
+def test_slopes_agree_with_finite_differences(
+    conditional_design, model, few_sites, accelerated, monkeypatch
+):
+    monkeypatch.setattr(devices, "is_accelerated", lambda: accelerated)
     monkeypatch.setattr(recursion, "_FEW_SITES", few_sites)
     design = conditional_design(30, 20, READ if model is intensity else None)
     values, readings = drawn(design, model)
@@ -62,8 +69,8 @@ def test_slopes_agree_with_finite_differences(conditional_design, model, few_sit
 def test_a_sweep_draws_each_gauge_given_the_others(
     conditional_design, most_in_product, monkeypatch
 ):
-    for module in (sweep, vecchia):
-        monkeypatch.setattr(module, "MOST_IN_PRODUCT", most_in_product)
+    monkeypatch.setattr(devices, "is_accelerated", lambda: False)
+    monkeypatch.setattr(vecchia, "MOST_IN_PRODUCT", most_in_product)
     (factor,) = conditional_design(30, 20).covariance(60.0, 0.8, 0.2).factors()
     root, key = np.asarray(factor.colour(np.eye(20))), jax.random.key(0)
     precision = np.linalg.inv(root @ root.T)
