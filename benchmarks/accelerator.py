@@ -1,6 +1,7 @@
 """Fitting and simulating on whatever device JAX has, with synthetic gauges of Germany's size.
 
 Each is run twice, so that the difference is the time to compile. Times are by the clock.
+`national.py` gives the time of one chain's iteration, for a CPU to compare with.
 """
 
 import argparse
@@ -9,7 +10,7 @@ from time import monotonic
 from typing import Any
 
 import jax
-from national import synthetic_rain
+from national import iteration_cost, synthetic_rain
 
 import analogue_precip as ap
 
@@ -37,6 +38,7 @@ def main() -> None:
     fit = twice(f"{sampler.chains} chains", lambda: ap.fit(rain, sampler=sampler, progress=False))
     twice(f"{arguments.draws} draws", lambda: ap.predict(fit, first, last, draws=arguments.draws))
     print(fit.convergence())
+    print("An iteration:", iteration_cost(arguments.gauges, arguments.days, sampler.chains))
 
 
 if __name__ == "__main__":

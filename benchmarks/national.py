@@ -3,6 +3,7 @@
 import argparse
 import resource
 import tempfile
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 from time import monotonic, process_time
@@ -16,6 +17,7 @@ from scipy.signal import lfilter
 import analogue_precip as ap
 from analogue_precip.fitting.own_models import DEFAULTS
 from analogue_precip.inference import sampling
+from analogue_precip.models.devices import is_accelerated
 
 WAVES, ITERATIONS = 200, 10
 
@@ -37,30 +39,35 @@ def synthetic_rain(gauges: int, days: int) -> xr.DataArray:
     return xr.DataArray(mm.round(1), coords, ("time", "station"))
 
 
-def warmed_up(gauges: int, days: int) -> Callable[[], object]:
-    """What runs `ITERATIONS` of both parts of a full fit's chain, after a short warm-up."""
+def warmed_up(gauges: int, days: int, chains: int = 1) -> Callable[[], object]:
+    """What runs `ITERATIONS` of both parts of a full fit's chains, after a short warm-up."""
     designs = ap.designs(synthetic_rain(gauges, days))
     parts = {name: sampling.Part.of(DEFAULTS[name], *given) for name, given in designs.items()}
-    schedule = sampling.Schedule(1, ap.SamplerSettings(quick=True).warmup, seed=0, keep=1)
+    schedule = sampling.Schedule(chains, ap.SamplerSettings(quick=True).warmup, seed=0, keep=1)
     traces = {name: sampling.start(name, part, schedule) for name, part in parts.items()}
     *_, traces = sampling.extend(parts, schedule, traces, dict.fromkeys(parts, 0))
     return lambda: list(sampling.extend(parts, schedule, traces, dict.fromkeys(parts, ITERATIONS)))
 
 
-def iteration_cost(gauges: int, days: int) -> str:
-    """Its CPU time, and how many of the compiled program's kernels it runs."""
-    run = warmed_up(gauges, days)
-    began = process_time()
-    run()
-    ms = 1000 * (process_time() - began) / ITERATIONS
+def kernels_of(run: Callable[[], object]) -> int:
     with tempfile.TemporaryDirectory() as folder:
         with jax.profiler.trace(folder):
             run()
         profile = jax.profiler.ProfileData.from_file(str(next(Path(folder).rglob("*.xplane.pb"))))
-    events = (x for plane in profile.planes for line in plane.lines for x in line.events)
-    operations = [name for x in events if (name := dict(x.stats).get("hlo_op"))]
-    kernels = sum(not name.startswith(("while", "cond", "call")) for name in operations)
-    return f"{ms:.0f} ms and {kernels // ITERATIONS} kernels"
+    lines = [line for plane in profile.planes for line in plane.lines]
+    if is_accelerated():
+        return sum(len(list(line.events)) for line in lines if line.name.startswith("Stream"))
+    operations = [
+        name for line in lines for x in line.events if (name := dict(x.stats).get("hlo_op"))
+    ]
+    return sum(not name.startswith(("while", "cond", "call")) for name in operations)
+
+
+def iteration_cost(gauges: int, days: int, chains: int = 1) -> str:
+    """Its time, and how many of the compiled program's kernels it runs."""
+    run, clock = warmed_up(gauges, days, chains), monotonic if is_accelerated() else process_time
+    ms = 1000 * np.median(timeit.repeat(run, timer=clock, repeat=3, number=1)) / ITERATIONS
+    return f"{ms:.0f} ms and {kernels_of(run) // ITERATIONS} kernels"
 
 
 def main() -> None:

@@ -6,9 +6,9 @@ import platform
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
@@ -39,9 +39,24 @@ _EFFORTS: dict[str, dict[str, object]] = {
     "least": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
 }
 # The first added pass would undo `stored`, and the second cannot compile a loop that has it.
+# A GPU's compiler fails without the first.
 _STORING_OPTIONS = {
     "xla_disable_hlo_passes": f"{_DISABLED_PASS},cse_barrier_expander,small-while-loop-hoisting"
 }
+# Timing many kernels for each product is most of what a GPU's compiler would do.
+_GPU_OPTIONS: dict[str, object] = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
+
+
+def once(make: Callable) -> Callable:
+    """Under a plain `cache`, threads that asked together would each compile a program."""
+    remembered, lock = cache(make), threading.Lock()
+
+    @wraps(make)
+    def made(*arguments: Any, **keywords: Any) -> Any:
+        with lock:
+            return remembered(*arguments, **keywords)
+
+    return made
 
 
 @cache
@@ -54,15 +69,14 @@ def _is_known(name: str, value: object) -> bool:
     return True
 
 
-@cache
+@once
 def jit(
     function: Callable, effort: Effort = "full", *, storing: bool = False, static: int | tuple = ()
 ) -> Callable:
     """Less `effort` suits a program that takes longer to compile than to run. `storing` keeps what
     is `stored`, but slows a long loop of tiny steps, such as the paper's sampler has."""
-    if devices.is_accelerated():  # whose compiler fails without a pass that `storing` disables
-        return jax.jit(function, static_argnums=static)
-    wanted = _CPU_OPTIONS | _EFFORTS[effort] | (_STORING_OPTIONS if storing else {})
+    on_cpu = _CPU_OPTIONS | _EFFORTS[effort] | (_STORING_OPTIONS if storing else {})
+    wanted = _GPU_OPTIONS if devices.is_accelerated() else on_cpu
     options = {name: value for name, value in wanted.items() if _is_known(name, value)}
     return jax.jit(function, static_argnums=static, compiler_options=options)
 

@@ -5,7 +5,7 @@ that holds it all, which is most of what a small fit costs.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -29,7 +29,7 @@ Daily = Signs | Amounts
 Sites = tuple[Values, Laws, Values]  # the parameters, what they make of the days, and the days' own
 
 
-@cache
+@compiling.once
 def _compiled(function: Callable, effort: compiling.Effort = "least") -> Callable:
     return compiling.jit(full_precision()(function), effort, storing=True)
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -100,7 +100,7 @@ def _concatenate(trees: list[Any], axis: int) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *filled)
 
 
-@cache
+@compiling.once
 def _over_chains(function: Callable, alone: bool, **options: Any) -> Callable:
     """`function(key, part, state, ...)` for a group of chains. Batching one would only slow it."""
 

@@ -4,6 +4,8 @@ import os
 import re
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
@@ -66,8 +68,16 @@ def test_an_unknown_option_of_the_compiler_leaves_the_others(monkeypatch):
 def test_an_accelerator_gets_no_option_of_the_cpus_compiler(monkeypatch):
     """A GPU's compiler cannot do without the pass that removes barriers."""
     monkeypatch.setattr(devices, "is_accelerated", lambda: True)
-    monkeypatch.setattr(jax, "jit", lambda _, **options: options)
-    assert "compiler_options" not in compiling.jit(lambda: 1, "some", storing=True)
+    monkeypatch.setattr(compiling, "_is_known", lambda *_: True)
+    monkeypatch.setattr(jax, "jit", lambda _, **options: options["compiler_options"])
+    assert all("gpu" in name for name in compiling.jit(lambda: 1, "some", storing=True))
+
+
+def test_chains_that_start_together_share_one_program(monkeypatch):
+    monkeypatch.setattr(compiling, "_is_known", lambda *_: time.sleep(0.01))
+    with ThreadPoolExecutor(4) as pool:
+        programs = pool.map(partial(sampling._over_chains, alone=True), [lambda: 0] * 4)
+    assert len(set(programs)) == 1
 
 
 def test_the_sampler_is_the_same_program_in_every_process(small_fit, monkeypatch):

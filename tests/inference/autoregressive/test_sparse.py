@@ -15,7 +15,7 @@ from analogue_precip.inference.autoregressive.moves import AutoregressiveMoves
 from analogue_precip.inference.autoregressive.reparameterisations import Laws
 from analogue_precip.inference.numerics.variates import uniforms
 from analogue_precip.inference.target import DAILY, Target, without
-from analogue_precip.models import devices, vecchia
+from analogue_precip.models import devices, full_precision, vecchia
 from analogue_precip.models.design import Readings
 from analogue_precip.models.field import Covariance, GaussianField
 from analogue_precip.models.intensity import intensity
@@ -49,6 +49,7 @@ def test_slopes_agree_with_finite_differences(
     values, readings = drawn(design, model)
 
     @jax.jit
+    @full_precision()
     @jax.value_and_grad
     def density(some):
         target = Target(partial(model, design, readings))
