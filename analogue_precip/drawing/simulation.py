@@ -53,9 +53,8 @@ class Simulator:
         )
         self._columns = np.where(named >= 0, named, nearest)
         self._columns[new] = gauges.n + np.arange(new.sum())
-        self._drawer = Drawer(
-            self.fit.designer, fit.functions, self.fit.states, places.isel(site=new)
-        )
+        drawn = self.fit.forecast_samples, self.fit.states
+        self._drawer = Drawer(self.fit.designer, fit.functions, *drawn, places.isel(site=new))
 
     def _at_sites(self, blocks: Blocks) -> Blocks:
         for days, rain in blocks:

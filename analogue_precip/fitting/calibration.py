@@ -4,15 +4,13 @@ A process becomes a copula through its own distribution function, which no formu
 close to the one under which the readings were scored, and these adjustments are the difference.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import norm
 
-from analogue_precip.fitting.designs import Designer
 from analogue_precip.fitting.drawer import Drawer
 from analogue_precip.fitting.margins.normals import probit_information, wet_share
 from analogue_precip.fitting.margins.shrinkage import over_months
@@ -34,13 +32,12 @@ _USUAL_FREEDOM = 10.0  # for a user's model that has no such parameter
 
 
 class Redraws:
-    """Forecasts of the training days at the gauges, from the `kept` states."""
+    """Forecasts of the training days at the gauges."""
 
-    def __init__(
-        self, designer: Designer, functions: tuple[Callable, ...], kept: xr.Dataset, seed: int
-    ) -> None:
-        self.training, self.kept, self._seed = designer.training, kept, seed
-        self._drawer = Drawer(designer, functions, kept)
+    def __init__(self, drawer: Drawer, seed: int) -> None:
+        assert drawer.states is not None
+        self.training, self.kept = drawer.designer.training, drawer.states
+        self._drawer, self._seed = drawer, seed
 
     def fields(self, draws: int, threshold: object) -> Iterator[np.ndarray]:
         """At least so many of intensity's, each zero where it is dry."""

@@ -21,6 +21,7 @@ from analogue_precip.fitting.convergence import (
     unmixed,
 )
 from analogue_precip.fitting.designs import Designer
+from analogue_precip.fitting.drawer import Drawer
 from analogue_precip.fitting.formats import TITLE
 from analogue_precip.fitting.posterior import Labeller
 from analogue_precip.fitting.progress import ProgressBar, draws_needed
@@ -142,13 +143,15 @@ def sample_tree(
             "Sampling broke down numerically. Run `analogue-precip check` to look for impossible "
             "readings, or narrow the priors."
         )
+    posterior = labeller.draws(*progress)
     if training.margins is not None:
-        learned = calibrate(Redraws(designer, functions, states, origin.sampler.seed))
+        drawer = Drawer(designer, functions, posterior, states)
+        learned = calibrate(Redraws(drawer, origin.sampler.seed))
         training = replace(training, margins=training.margins.assign(learned))
     about = {"title": TITLE, "package_version": version("analogue-precip"), **origin.as_text()}
     groups = {
         "/": xr.Dataset(attrs=about),
-        "posterior": labeller.draws(*progress),
+        "posterior": posterior,
         "sample_stats": labeller.sample_stats(*progress),
         "states": states,
     }

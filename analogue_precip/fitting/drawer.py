@@ -1,4 +1,4 @@
-"""Draw rain from kept states, each under margins of its own."""
+"""Draw rain from posterior samples, each under margins of its own."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -40,12 +40,15 @@ class Departures(NamedTuple):
 
 @dataclass(frozen=True)
 class Drawer:
-    """At the gauges, and then at any `others`."""
+    """At the gauges, and then at any `others`. Forecasts come from the `samples`, and kriging from
+    whole `states`. A draw takes one by chance, unless all are to be taken `in_turn`."""
 
     designer: Designer
     functions: tuple[Callable, ...]
-    states: xr.Dataset
+    samples: xr.Dataset
+    states: xr.Dataset | None = None
     others: xr.Dataset | None = None
+    in_turn: bool = False
 
     @cached_property
     def _places(self) -> xr.Dataset:
@@ -58,13 +61,14 @@ class Drawer:
     def simulation(
         self,
         forcing: Forcing,
-        index: int,
+        among: xr.Dataset | None,
         seed: int,
         draw: int,
         stream: int = 0,
         own_terms: bool = True,
     ) -> Simulation:
-        """Of one state. Without `own_terms`, a user's shift and covariates of place are zero."""
+        """Without `own_terms`, a user's shift and covariates of place are zero."""
+        assert among is not None
         sites = len(self._sites.xy)
         if own_terms:
             days = forcing.at(self._places)
@@ -72,19 +76,19 @@ class Drawer:
             nothing = AtSites(np.zeros((1, 1), np.float32), np.zeros(sites, int))
             days = forcing.predictors._replace(at_sites=(nothing,) * len(forcing.by_place))
         # Only a model with an effect of each year is compiled for their number.
-        years = (
-            max(self.states.sizes["year"], int(days.year_index.max()) + 1)
-            if "year" in self.states.dims
-            else 1
-        )
+        years = 1
+        if "year" in among.dims:
+            years = max(among.sizes["year"], int(days.year_index.max()) + 1)
         processes = [Process(f, years, np.float32(1 if own_terms else 0)) for f in self.functions]
-        states = tuple(state_values(self.states, part, index) for part in PARTS)
+        choices = among.sizes["chain"] * among.sizes["draw"]
+        index = draw if self.in_turn else _shuffled(choices, seed, draw)
+        states = tuple(state_values(among, part, index) for part in PARTS)
         return Simulation(processes, states, self._sites.layout, days, (seed, draw), stream)
 
     @cached_property
     def _of_training(self) -> Callable[..., Simulation]:
-        """Calibration draws from each state under many thresholds."""
-        return cache(partial(self.simulation, self.designer.forcing))
+        """Calibration draws from each sample under many thresholds."""
+        return cache(partial(self.simulation, self.designer.forcing, self.samples))
 
     @cached_property
     def _departures(self) -> Callable[[bool], Departures]:
@@ -118,8 +122,8 @@ class Drawer:
         given = UNSCALED, designer.training.readings, designer.shares
         rows = np.arange(min(len(forcing.days), _PILOT_DAYS // draws))
         for draw, first in enumerate(evenly(len(forcing.days) - len(rows) + 1, draws)):
-            simulation = self.simulation(forcing, draw, 0, draw, own_terms=False).above(threshold)
-            yield from (field for _, field in simulation.krige(*given, first + rows))
+            simulation = self.simulation(forcing, self.states, 0, draw, own_terms=False)
+            yield from (x for _, x in simulation.above(threshold).krige(*given, first + rows))
 
     def _pilot(self, forecast: bool) -> Departures:
         """What a user's terms do at a site is meant, and so no departure."""
@@ -133,9 +137,6 @@ class Drawer:
         wet, centre, log_spread = own - carry.sum(own)
         centre -= carry.sum(found.mean) * np.expm1(log_spread)
         return Departures(sd * (wet - wetter), centre, log_spread)
-
-    def _index(self, seed: int, draw: int) -> int:
-        return _shuffled(self.states.sizes["chain"] * self.states.sizes["draw"], seed, draw)
 
     def _storm_sample(self, seed: int, draw: int) -> int:
         assert self.designer.training.margins is not None
@@ -186,35 +187,28 @@ class Drawer:
     def unscaled(
         self, draws: int, seed: int, threshold: Any = 0.0, own_terms: bool = True
     ) -> Iterator[Forecast]:
-        """Of the training days, from each state in turn: whole batches of at least `draws`."""
+        """Of the training days: whole batches of at least `draws`."""
         for batch in self._batches(range(draws)):
-            each = [self._of_training(x, seed, x, 0, own_terms).above(threshold) for x in batch]
+            each = [self._of_training(seed, x, 0, own_terms).above(threshold) for x in batch]
             yield Forecast(each, self.designer.forcing.links)
 
-    def _forecast(
-        self, forcing: Forcing, seed: int, draws: list[int], stream: int, in_turn: bool
-    ) -> Batches:
+    def _forecast(self, forcing: Forcing, seed: int, draws: list[int], stream: int) -> Batches:
         scales, simulations = [], []
         for draw in draws:
             scale, threshold = self._margins(seed, draw, forecast=True)
-            index = draw if in_turn else self._index(seed, draw)
+            simulation = self.simulation(forcing, self.samples, seed, draw, stream)
             scales.append(scale)
-            simulations.append(self.simulation(forcing, index, seed, draw, stream).above(threshold))
+            simulations.append(simulation.above(threshold))
         return Forecast(simulations, forcing.links).rain(
             scales, [self._storms(seed, x) for x in draws]
         )
 
     def forecasts(
-        self,
-        forcing: Forcing,
-        seed: int,
-        draws: Sequence[int],
-        stream: int = 0,
-        in_turn: bool = False,
+        self, forcing: Forcing, seed: int, draws: Sequence[int], stream: int = 0
     ) -> Iterator[Blocks]:
-        """A draw has the same state in every stream: one of its own choice, or each `in_turn`."""
+        """A draw has the same sample in every stream."""
         batches = self._batches(draws, len(forcing.days))
-        each = (one_by_one(self._forecast(forcing, seed, x, stream, in_turn)) for x in batches)
+        each = (one_by_one(self._forecast(forcing, seed, x, stream)) for x in batches)
         on_own_days = partial(self.designer.training.alignment.on_own_days, forcing.days)
         return map(on_own_days, islice(chain.from_iterable(each), len(draws)))
 
@@ -222,7 +216,7 @@ class Drawer:
         """The `forcing` is of all the training days."""
         scale, threshold = self._margins(seed, draw, forecast=False)
         as_read = self.designer.forcings.as_read(forcing)
-        simulation = self.simulation(as_read, self._index(seed, draw), seed, draw).above(threshold)
+        simulation = self.simulation(as_read, self.states, seed, draw).above(threshold)
         return simulation.krige(scale, self.designer.training.readings, self.designer.shares, rows)
 
 

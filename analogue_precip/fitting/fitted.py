@@ -252,8 +252,8 @@ class Fit:
         return calibration.adjustments(self.training)
 
     @property
-    def _whole_draws(self) -> xr.Dataset:
-        """Those that hold all that the likelihood and a forecast need."""
+    def forecast_samples(self) -> xr.Dataset:
+        """The draws that hold all that the likelihood and a forecast need."""
         return self.states if self.model.is_paper else self.posterior
 
     @single_threaded()
@@ -265,7 +265,7 @@ class Fit:
         The days' own latent values are integrated out. Days with no reading are left out.
         """
         fit = self.current
-        return Checks(fit.designer, fit.functions).log_likelihood(thinned(fit._whole_draws))
+        return Checks(fit.designer, fit.functions).log_likelihood(thinned(fit.forecast_samples))
 
     @single_threaded()
     @compiling.cached()
@@ -292,7 +292,7 @@ class Fit:
         groups = {x: fit._groups[x] for x in ("posterior", "sample_stats", "observed_data")}
         if log_likelihood or posterior_predictive:
             checks = Checks(fit.designer, fit.functions)
-            draws = thinned(fit._whole_draws, fit.gauges.size if posterior_predictive else 1)
+            draws = thinned(fit.forecast_samples, fit.gauges.size if posterior_predictive else 1)
             groups["posterior"] = draws[list(fit.posterior)]
             stats = groups.pop("sample_stats")
             if not fit.model.is_paper:  # a state has no diagnostics

@@ -48,9 +48,9 @@ class Checks:
         return rain.where(gauges.notnull()).assign_attrs(units="mm/day")
 
     def posterior_predictive(self, draws: xr.Dataset) -> xr.DataArray:
-        drawer = Drawer(self.designer, self.functions, draws)
+        drawer = Drawer(self.designer, self.functions, draws, in_turn=True)
         every = range(draws.sizes["chain"] * draws.sizes["draw"])
-        return self._rain(draws, drawer.forecasts(self.designer.forcing, 0, every, in_turn=True))
+        return self._rain(draws, drawer.forecasts(self.designer.forcing, 0, every))
 
     def prior(self) -> tuple[xr.Dataset, xr.DataArray]:
         """Parameters, and their rain under the margins or transform that scored the readings."""
@@ -58,7 +58,7 @@ class Checks:
         count = int(np.clip(_MOST_VALUES // training.gauges.size, 2, _PRIOR_DRAWS))
         drawn = Labeller(self.designer, self.designer.parts(self.functions)).prior(count)
 
-        drawer = Drawer(self.designer, self.functions, drawn)
+        drawer = Drawer(self.designer, self.functions, drawn, in_turn=True)
         rain = (x.rain([training.scale] * len(x.simulations)) for x in drawer.unscaled(count, 0))
         series = islice(chain.from_iterable(map(one_by_one, rain)), count)
         return drawn.drop_dims("time", errors="ignore"), self._rain(drawn, series)

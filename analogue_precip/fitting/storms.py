@@ -26,7 +26,7 @@ _FEWEST_STORMS, _FEWEST_DAYS_A_STORM = 5, 60
 _DAYS_BEYOND = 3, 6  # each hinge's threshold, for each great storm
 _PRIOR_SD, _LEAST_SLOPE, _TRIAL_SLOPE = 0.6, -0.5, 0.3
 _MISFIT_SD = 0.02  # of a log size, since two slopes cannot meet every duration
-_SAMPLES, _MOST_GAUGES, _MOST_MATCHED_DAYS = 12, 64, 250_000
+_SAMPLES, _MOST_GAUGES, _TRIAL_DAYS = 12, 64, 130_000
 
 
 def storm_sizes(mm: np.ndarray, present: np.ndarray, count: int) -> np.ndarray:
@@ -126,8 +126,8 @@ class Records:
     def observed_sizes(self) -> np.ndarray:
         return self._sizes(np.nan_to_num(self.training.mm[:, self.gauges]))
 
-    def sizes(self, slopes: np.ndarray) -> np.ndarray:
-        """By record and duration."""
+    def sizes(self, slopes: np.ndarray, count: int | None = None) -> np.ndarray:
+        """By record and duration, of the first `count` records."""
         scale, own = self.training.scale, self.gauges
         assert isinstance(scale, Margins)
         curve = [
@@ -135,7 +135,6 @@ class Records:
         ]
         tables = np.array(curve), *(x[:, own] for x in scale[1:4])
         scale = Margins._make((*tables, scale.rounding, self.centre[own], self.spread[own]))
-        count = max(_MOST_MATCHED_DAYS // len(self.month), FEWEST_RECORDS)
         each = (
             millimetres(scale, field + rise[:, None], field != 0, self.training.month)
             for field, rise in zip(self.field[:count], self._rise(slopes), strict=False)
@@ -145,9 +144,10 @@ class Records:
 
 def _linearised(records: Records, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The posterior's mean and covariance, if the sizes were as linear as they are at `slopes`."""
-    sizes = records.sizes(slopes)
-    trials = [(records.sizes(slopes + _TRIAL_SLOPE * unit) - sizes).mean(0) for unit in np.eye(2)]
-    response = np.transpose(trials) / _TRIAL_SLOPE
+    # A trial has the same weather, so a few records show its response.
+    sizes, few = records.sizes(slopes), max(_TRIAL_DAYS // len(records.month), FEWEST_RECORDS)
+    trials = [records.sizes(slopes + _TRIAL_SLOPE * x, few) - sizes[:few] for x in np.eye(2)]
+    response = np.mean(trials, 1).T / _TRIAL_SLOPE
     precision = np.linalg.inv(np.cov(sizes.T) + _MISFIT_SD**2 * np.eye(len(_DURATIONS)))
     covariance = np.linalg.inv(response.T @ precision @ response + np.eye(2) / _PRIOR_SD**2)
     misfit = records.observed_sizes() - sizes.mean(0) + response @ slopes

@@ -232,8 +232,8 @@ class SamplerSettings(Section):
         200,
         ge=1,
         le=10_000,
-        description="The number of posterior samples that are kept for simulating rain, as far as"
-        " they fit in about 22 MB.",
+        description="The number of posterior samples that are kept with each day's latent values, "
+        "as far as they fit in about 22 MB. Interpolation and the paper's model draw from them.",
     )
     seed: int = Field(0, ge=0, description="The same seed gives the same fit.")
 

@@ -37,6 +37,14 @@ def test_a_file_holds_the_same_draws_and_the_seed_fixes_them(forecast, small_fit
     assert not np.array_equal(ap.predict(small_fit, *TEST, draws=2, seed=1), forecast[:2])
 
 
+def test_forecasts_rest_on_all_the_posterior_and_not_on_its_few_whole_states(small_fit):
+    tree, days = small_fit.tree.copy(deep=True), small_fit.training.days
+    tree["posterior"]["occurrence_day_coefficients"].values[0, 1, 0] = -50  # this one never rains
+    count = small_fit.posterior.sizes["chain"] * small_fit.posterior.sizes["draw"]
+    drawn = ap.predict(ap.Fit(tree), days[0], days[59], draws=count)
+    assert (drawn.sum(["time", "station"]) == 0).sum() == 1
+
+
 def test_a_draw_alone_is_as_it_is_in_a_batch(forecast, small_fit):
     forcing = make_forcing(small_fit, forecast.indexes["time"])
     (series,) = Simulator(small_fit, small_fit.stations).series(forcing, [17], seed=0)

@@ -34,10 +34,10 @@ def stretched(design, readings=None):
     intensity(design, readings, priors={"nugget": dist.Uniform(0.3, 0.31)}, correlation=correlation)
 
 
-def with_states(fit, **values):
+def with_values(fit, **values):
     tree = fit.tree.copy(deep=True)
     for name, value in values.items():
-        tree["states"][name].values[:] = value
+        tree["states"][name].values[:] = tree["posterior"][name].values[:] = value
     return ap.Fit(tree, fit.own_functions)
 
 
@@ -106,7 +106,7 @@ def test_a_prior_and_a_correlation_reach_the_draws(small_study, settings):
     np.testing.assert_allclose(fit.class_probabilities().sum("class"), 1, atol=1e-5)
 
     sites = points([-30.0, -29.5, -30.0], [44.5, 44.5, 44.86])  # 40 km east, and north
-    banded = with_states(fit, intensity_stretch=100.0, intensity_range_km=15.0)
+    banded = with_values(fit, intensity_stretch=100.0, intensity_range_km=15.0)
     rain = ap.predict(banded, "2005-10-01", "2005-11-30", sites=sites, draws=60)
     logs = np.log(rain.where(rain > 0)).stack(case=["draw", "time"])
     assert xr.corr(logs[0], logs[1]) > xr.corr(logs[0], logs[2]) + 0.1

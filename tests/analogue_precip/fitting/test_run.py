@@ -25,6 +25,7 @@ from analogue_precip.cli import app
 from analogue_precip.fitting import chains
 from analogue_precip.fitting.calibration import Redraws, calibrate
 from analogue_precip.fitting.chains import _plan
+from analogue_precip.fitting.drawer import Drawer
 from analogue_precip.fitting.run import fit_study
 from analogue_precip.inference import sampling
 from analogue_precip.inference.derived import derive
@@ -72,9 +73,9 @@ def test_test_years_and_held_out_readings_reach_no_draw(small_study, small_fit, 
 def test_the_margins_hold_whatever_the_process_does(small_fit):
     tree = small_fit.tree.copy(deep=True)
     for part in ("occurrence", "intensity"):
-        tree["states"][f"{part}_day_coefficients"].values[..., 0] -= 0.3
-    redraws = Redraws(small_fit.designer, small_fit.functions, tree["states"].to_dataset(), 0)
+        tree["posterior"][f"{part}_day_coefficients"].values[..., 0] -= 0.3
     dry = ap.Fit(tree.copy(deep=True))
+    redraws = Redraws(Drawer(dry.designer, dry.functions, dry.posterior, dry.states), 0)
     tree["margins"] = tree["margins"].to_dataset().assign(calibrate(redraws))
     assert max(ap.Fit(tree).adjustments().values()) > 0.25 > max(dry.adjustments().values())
     gauges, days = small_fit.gauges, small_fit.training.days

@@ -161,7 +161,7 @@ def whole_year_fit(small_fit):
     tree = xr.DataTree.from_dict({path: redated(data) for path, data in nodes.items()})
     tree = tree.copy(deep=True)
     for term in ("offset_spread", "noise_spread"):  # two months say nothing of the annual cycle
-        tree["states"][f"intensity_{term}"].values[..., :2] = 0
+        tree["posterior"][f"intensity_{term}"].values[..., :2] = 0
     return Fit(tree)
 
 
