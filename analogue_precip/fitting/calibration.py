@@ -22,7 +22,8 @@ _OF_STORMS = ("storm_threshold", "storm_slope", "storm_link")
 LEARNED = ("threshold", "centre", "spread", "link", "occurrence_sd", *_OF_STORMS)
 LARGE_ADJUSTMENT = 0.25  # standard deviations
 
-_ROUND_DAYS, _MAP_DAYS_A_MONTH = (20_000, 40_000, 100_000), 30_000
+_ROUND_DAYS = 20_000, 40_000, 100_000
+_MAP_DAYS_A_MONTH = 100_000  # with 30,000, the seed alone moves a gauge's 100-year depth by 3%
 _WET_DAYS_ERROR, _MOST_ROUND_DAYS = 0.01, 1_000_000
 _MOST_DRAWS, _FULL_NETWORK = 200, 50
 _GAUGE_RESPONSE = 0.9  # of the probit of its wet share, to a threshold of its own

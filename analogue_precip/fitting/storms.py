@@ -89,6 +89,11 @@ class Records:
         years = round(days / 365.25 * 12 / len(np.unique(self.training.month)))
         return max(min(max(years, _FEWEST_STORMS), days // _FEWEST_DAYS_A_STORM), 1)
 
+    @property
+    def few(self) -> int:
+        """Enough records to show how the sizes respond, since each trial has the same weather."""
+        return max(_TRIAL_DAYS // len(self.month), FEWEST_RECORDS)
+
     @cached_property
     def thresholds(self) -> np.ndarray:
         shares = np.minimum(np.multiply(_DAYS_BEYOND, self.storms / len(self.month)), 0.5)
@@ -142,10 +147,11 @@ class Records:
         return np.array([self._sizes(np.asarray(mm)) for mm in each])
 
 
-def _linearised(records: Records, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _linearised(
+    records: Records, slopes: np.ndarray, count: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The posterior's mean and covariance, if the sizes were as linear as they are at `slopes`."""
-    # A trial has the same weather, so a few records show its response.
-    sizes, few = records.sizes(slopes), max(_TRIAL_DAYS // len(records.month), FEWEST_RECORDS)
+    sizes, few = records.sizes(slopes, count), records.few
     trials = [records.sizes(slopes + _TRIAL_SLOPE * x, few) - sizes[:few] for x in np.eye(2)]
     response = np.mean(trials, 1).T / _TRIAL_SLOPE
     precision = np.linalg.inv(np.cov(sizes.T) + _MISFIT_SD**2 * np.eye(len(_DURATIONS)))
@@ -157,7 +163,7 @@ def _linearised(records: Records, slopes: np.ndarray) -> tuple[np.ndarray, np.nd
 def storm_slopes(records: Records) -> np.ndarray:
     """Draws from their posterior, in which the record's sizes are normal about the simulated."""
     # Great storms respond less to a slope than small ones do, so a second step is needed.
-    first, _ = _linearised(records, np.zeros(2))
+    first, _ = _linearised(records, np.zeros(2), records.few)
     slopes, covariance = _linearised(records, first)
     # Evenly about a circle, so that a few draws have the posterior's mean and covariance.
     angles = 2 * np.pi * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
