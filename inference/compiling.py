@@ -43,8 +43,6 @@ _EFFORTS: dict[str, dict[str, object]] = {
 _STORING_OPTIONS = {
     "xla_disable_hlo_passes": f"{_DISABLED_PASS},cse_barrier_expander,small-while-loop-hoisting"
 }
-# Timing many kernels for each product is most of what a GPU's compiler would do.
-_GPU_OPTIONS: dict[str, object] = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
 
 
 def once(make: Callable) -> Callable:
@@ -75,8 +73,9 @@ def jit(
 ) -> Callable:
     """Less `effort` suits a program that takes longer to compile than to run. `storing` keeps what
     is `stored`, but slows a long loop of tiny steps, such as the paper's sampler has."""
-    on_cpu = _CPU_OPTIONS | _EFFORTS[effort] | (_STORING_OPTIONS if storing else {})
-    wanted = _GPU_OPTIONS if devices.is_accelerated() else on_cpu
+    if devices.is_accelerated():
+        return jax.jit(function, static_argnums=static)
+    wanted = _CPU_OPTIONS | _EFFORTS[effort] | (_STORING_OPTIONS if storing else {})
     options = {name: value for name, value in wanted.items() if _is_known(name, value)}
     return jax.jit(function, static_argnums=static, compiler_options=options)
 

@@ -68,9 +68,8 @@ def test_an_unknown_option_of_the_compiler_leaves_the_others(monkeypatch):
 def test_an_accelerator_gets_no_option_of_the_cpus_compiler(monkeypatch):
     """A GPU's compiler cannot do without the pass that removes barriers."""
     monkeypatch.setattr(devices, "is_accelerated", lambda: True)
-    monkeypatch.setattr(compiling, "_is_known", lambda *_: True)
-    monkeypatch.setattr(jax, "jit", lambda _, **options: options["compiler_options"])
-    assert all("gpu" in name for name in compiling.jit(lambda: 1, "some", storing=True))
+    monkeypatch.setattr(jax, "jit", lambda _, **options: options)
+    assert "compiler_options" not in compiling.jit(lambda: 1, "some", storing=True)
 
 
 def test_chains_that_start_together_share_one_program(monkeypatch):

@@ -109,7 +109,9 @@ def test_the_design_table_has_every_gauge_and_rises(projected, small_fit):
     assert 0.6 < depths.depth_mm[:, 0, 0].median() / observed < 1.6
 
 
-def test_treatments_stand_side_by_side(summary):
+def test_treatments_stand_side_by_side(project_small, tmp_path):
+    project_small(tmp_path, draws=16)  # a few draws' greatest days may not be heavy everywhere
+    summary = xr.load_dataset(tmp_path / "projection.nc")
     change = summary.treatment_change.sel(scenario="warm")
     np.testing.assert_array_equal(
         change.sel(treatment="thermodynamic"), summary.return_level_change.sel(scenario="warm")
