@@ -16,6 +16,7 @@ from analogue_precip.inference.numerics import stacks, variates
 from analogue_precip.inference.numerics.gaussian import invert
 from analogue_precip.inference.paper import day_offsets, wet_blocks
 from analogue_precip.inference.relabel import relabel
+from analogue_precip.models import full_precision
 from analogue_precip.models.distributions import gammas
 from analogue_precip.models.paper.offsets import DayOffsets
 
@@ -61,6 +62,7 @@ def test_a_blocked_sweep_is_a_plain_loop():
     np.testing.assert_allclose(found, values, atol=1e-12)
 
 
+@full_precision()
 def test_ghk_weights_average_to_the_orthant_probability():
     matrix, mean, side = covariance(4), np.array([0.3, -0.2, 0.8, 0.1]), np.array([1, -1, 0, 1.0])
     steps = ghk.recursion(np.tile(mean, (20000, 1)).T, matrix, np.tile(side, (20000, 1)).T)
@@ -75,6 +77,7 @@ def test_ghk_weights_average_to_the_orthant_probability():
     np.testing.assert_allclose(again, uniforms, atol=1e-4)
 
 
+@full_precision()
 def test_the_ghk_gradient_agrees_with_differences():
     rng = np.random.default_rng(0)
     side, uniforms = rng.choice([-1.0, 0, 1], (15, 30)), variates.uniforms(KEY, (15, 30))
@@ -221,7 +224,7 @@ def test_stacks_agree_with_numpy_in_calls_too_small_to_hang(size):
 
     expected = np.linalg.inv(np.linalg.cholesky(matrices))
     np.testing.assert_allclose(inverse_roots(matrices), expected, atol=1e-9)
-    program = inverse_roots.lower(matrices).as_text()
+    program = inverse_roots.trace(matrices).lower(lowering_platforms=("cpu",)).as_text()
     (stack,) = re.findall(r"@lapack_dtrsm.*-> tensor<([\dx]+)xf64>", program)
     count = np.prod([int(length) for length in stack.split("x")[:-2]])
     assert count == 1 or count * size**3 < 200_000
