@@ -84,7 +84,8 @@ def _waves(groups: np.ndarray, head: int) -> np.ndarray:
     for group in groups:
         depth[group[-1]] = depth[group].max() + 1
     waves = [np.flatnonzero(depth[head:] == number) for number in range(depth.max() + 1)]
-    return np.array([np.resize(wave, max(map(len, waves))) for wave in waves], np.int32)
+    width = max(map(len, waves))
+    return np.array([np.resize(wave, width) for wave in waves], np.int32)
 
 
 def find_neighbours(

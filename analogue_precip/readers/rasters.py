@@ -40,11 +40,11 @@ _NO_VALUE_FROM = 2e9  # the ends of 32-bit integers, and every float's fill valu
 @contextmanager
 def open_maps(source: MapSource, name: str) -> Iterator[dict[str, xr.Dataset]]:
     """Each map that a path or a glob names, unloaded, by its file. `name` is for a bare array."""
-    import rasterio
-
     if isinstance(source, xr.DataArray):
         yield {name_of(source, name): source.to_dataset(name=name)}
         return
+    import rasterio
+
     files = [file for path in expand(source) for file in unpack(path)]
     with rasterio.Env(), tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         plain = {file: _on_disk(file, Path(scratch)) for file in files if not is_document(file)}
@@ -118,7 +118,6 @@ def _on_disk(file: Source, scratch: Path) -> Path:
 
 def _open(path: Path, label: Source, stack: ExitStack) -> xr.Dataset | None:
     import rasterio
-    import rioxarray
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
     from rasterio.vrt import WarpedVRT
 
@@ -140,6 +139,8 @@ def _open(path: Path, label: Source, stack: ExitStack) -> xr.Dataset | None:
         )
     warped = raster.crs and not (raster.crs.is_geographic and raster.transform.is_rectilinear)
     view = stack.enter_context(WarpedVRT(raster, crs="EPSG:4326")) if warped else raster
+    import rioxarray
+
     options = {"mask_and_scale": True, "cache": False, "driver": raster.driver}
     values = rioxarray.open_rasterio(view, **options)
     assert isinstance(values, xr.DataArray)
@@ -151,10 +152,10 @@ def _open(path: Path, label: Source, stack: ExitStack) -> xr.Dataset | None:
 
 def _is_one_projected_map(data: xr.Dataset) -> bool:
     """GDAL warps such a map piece by piece, however fine it is."""
-    import rioxarray
-
     maps = [values for values in data.data_vars.values() if values.ndim > 1]
     if len(maps) != 1 or maps[0].ndim > 2 or find_variable(data, "lat"):
         return False
+    import rioxarray
+
     crs = rioxarray.raster_dataset.RasterDataset(data).crs
     return bool(crs and crs.is_projected)

@@ -86,10 +86,10 @@ def recurse(
     factor: Factor, update: Callable[..., tuple], shape: tuple[int, ...], *rows: Rows
 ) -> tuple[Rows, Any]:
     """For each site in turn, `value, result = update(pull, *rows[site])`. Gives all of both."""
-    weights, blank = single(factor.dense_weights), jnp.zeros(shape, jnp.float32)
+    blank, few = jnp.zeros(shape, jnp.float32), shape[0] <= _FEW_SITES
     if (waves := factor.neighbours.waves) is not None:
-        return _visit_waves(weights, waves, update, blank, *rows)
-    pull = partial(dense_pull, weights) if len(blank) <= _FEW_SITES else factor.pull
+        return _visit_waves(single(factor.dense_weights), waves, update, blank, *rows)
+    pull = partial(dense_pull, single(factor.dense_weights)) if few else factor.pull
     return visit_each(pull, update, blank, *rows)
 
 
@@ -101,12 +101,13 @@ def recurse_back(
     Gives the slopes in the weights, and the results.
     """
     neighbours, few, waves = factor.neighbours, len(values) <= _FEW_SITES, factor.neighbours.waves
-    weights, blank = single(factor.dense_weights).T, jnp.zeros_like(values)
+    blank = jnp.zeros_like(values)
     if waves is not None:
+        weights = single(factor.dense_weights).T
         by_pulls, results = _visit_waves(weights, waves[::-1], update, blank, *rows)
     else:
         dependants = Dependants.of(neighbours, jnp.pad(factor.weights, [(0, 0), (0, 1)]))
-        pull = partial(dense_pull, weights) if few else dependants.pull
+        pull = partial(dense_pull, single(factor.dense_weights).T) if few else dependants.pull
         by_pulls, results = visit_each(pull, update, blank, *rows, reverse=True)
 
     cited = neighbours.groups[:, :-1]
